@@ -1,0 +1,1 @@
+"""The gate, and delivery of what it commits to Crazyswarm2."""

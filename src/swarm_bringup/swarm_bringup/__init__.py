@@ -1,0 +1,1 @@
+"""The node graph as data, launch files and rviz markers."""

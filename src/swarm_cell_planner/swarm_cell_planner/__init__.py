@@ -1,0 +1,1 @@
+"""Multi-agent path finding inside one cell, and the grants that follow from it."""

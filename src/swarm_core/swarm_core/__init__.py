@@ -1,0 +1,1 @@
+"""Scenario, geometry, roadmap, Bézier curves and the values that the stages exchange."""

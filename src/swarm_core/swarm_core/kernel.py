@@ -1,0 +1,33 @@
+"""The decorator for inner loops: compiled by numba, cached on disk, and run without the GIL."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_digests: dict[str, str] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call.
+
+    numba notices a change only in the file that defines a kernel, and would keep running stale
+    copies of the kernels that it calls from other files. The name under which it is cached
+    therefore includes a digest of those files.
+    """
+    module = function.__module__
+    if module not in _digests:
+        imported = {value.__module__ for value in function.__globals__.values() if _is_kernel(value)}
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        digest.update("".join(_digests[name] for name in sorted(imported)).encode())
+        _digests[module] = digest.hexdigest()[:8]
+    function.__qualname__ += f"_{_digests[module]}"
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def _is_kernel(value: object) -> bool:
+    return isinstance(value, numba.core.dispatcher.Dispatcher)

@@ -1,0 +1,1 @@
+"""Partition, local goals and routing between cells."""

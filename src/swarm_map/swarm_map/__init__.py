@@ -1,0 +1,1 @@
+"""OctoMap files, topics and point clouds as obstacles."""

@@ -1,0 +1,1 @@
+"""Safety corridors and the trajectory QP of one robot."""
