@@ -9,7 +9,7 @@ from swarm_core.arrays import Ints
 from swarm_core.kernel import kernel
 
 # A region whose grid would be larger is halved first, so memory does not grow with the room.
-MAX_GRID_CELLS = 2**23
+MAX_GRID_CELLS = 2**21
 
 _EMPTY, _WANTED, _COVERED = 0, 1, 2
 _AXIS_ORDERS = np.array(list(permutations(range(3))))
@@ -36,17 +36,18 @@ def cover(blocks: Ints, region: Ints, complement: bool) -> Iterator[Ints]:
     grid = np.full(shape, _WANTED if complement else _EMPTY, np.uint8)
     cells = np.stack([np.searchsorted(lines[axis], blocks[:, :, axis]) for axis in range(3)], axis=2)
     _paint(grid, np.ascontiguousarray(cells), _EMPTY if complement else _WANTED)
-    boxes = np.empty((np.count_nonzero(grid), 2, 3), np.int64)
-    boxes = boxes[: _cover_grid(grid, boxes)]
+    wanted = np.ascontiguousarray(np.argwhere(grid))
+    boxes = np.empty((len(wanted), 2, 3), np.int64)
+    boxes = boxes[: _cover_grid(grid, wanted, np.empty((2, 3), np.int64), boxes)]
     yield np.stack([lines[axis][boxes[:, :, axis]] for axis in range(3)], axis=2)
 
 
 @kernel
 def _paint(grid: Ints, boxes: Ints, state: int) -> None:
-    for box in boxes:
-        for x in range(box[0, 0], box[1, 0]):
-            for y in range(box[0, 1], box[1, 1]):
-                for z in range(box[0, 2], box[1, 2]):
+    for box in range(len(boxes)):
+        for x in range(boxes[box, 0, 0], boxes[box, 1, 0]):
+            for y in range(boxes[box, 0, 1], boxes[box, 1, 1]):
+                for z in range(boxes[box, 0, 2], boxes[box, 1, 2]):
                     grid[x, y, z] = state
 
 
@@ -82,19 +83,22 @@ def _grow(grid: Ints, box: Ints, axis: int) -> int:
 
 
 @kernel
-def _cover_grid(grid: Ints, boxes: Ints) -> int:
-    """From each cell still wanted, grow a box in every order of the axes and keep the best."""
-    count, trial = 0, np.empty((2, 3), np.int64)
-    for cell in np.ndindex(grid.shape):
-        if grid[cell] != _WANTED:
+def _cover_grid(grid: Ints, cells: Ints, trial: Ints, boxes: Ints) -> int:
+    """From each of `cells` still wanted, grow `trial` in every order of the axes and keep the best.
+
+    Returns how many of `boxes` it filled.
+    """
+    count = 0
+    for index in range(len(cells)):
+        if grid[cells[index, 0], cells[index, 1], cells[index, 2]] != _WANTED:
             continue
         best = -1
-        for order in _AXIS_ORDERS:
+        for order in range(len(_AXIS_ORDERS)):
             for axis in range(3):
-                trial[0, axis], trial[1, axis] = cell[axis], cell[axis] + 1
+                trial[0, axis], trial[1, axis] = cells[index, axis], cells[index, axis] + 1
             gain = 0
-            for axis in order:
-                gain += _grow(grid, trial, axis)
+            for turn in range(3):
+                gain += _grow(grid, trial, _AXIS_ORDERS[order, turn])
             if gain > best:
                 best = gain
                 for axis in range(3):

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Floats, Ints
 from swarm_core.errors import InputError
 from swarm_core.scenario import Box, Hull, OctoMapFile, Scenario
 from swarm_map.octomap_file import read_octomap
@@ -37,11 +37,10 @@ def boxes_of(voxels: VoxelMap, workspace: Box, unknown: Literal["free", "occupie
     complement = unknown == "occupied"
     if complement and not len(voxels.free):
         raise InputError("the map has no free voxel, so 'unknown: occupied' blocks everything; use 'free'")
-    low = np.floor((np.array(workspace.min) + ROUNDING) / voxels.resolution)
-    high = np.ceil((np.array(workspace.max) - ROUNDING) / voxels.resolution)
+    region = voxel_range(np.array([workspace.min, workspace.max]), voxels.resolution)
     blocks = corners_of(voxels.free if complement else voxels.occupied)
     batches, count = [], 0
-    for batch in cover(blocks, np.array([low, high], np.int64), complement):
+    for batch in cover(blocks, region, complement):
         batches.append(batch)
         count += len(batch)
         if count > MAX_BOXES:
@@ -50,3 +49,10 @@ def boxes_of(voxels: VoxelMap, workspace: Box, unknown: Literal["free", "occupie
             )
     boxes: Floats = np.clip(np.concatenate(batches) * voxels.resolution, workspace.min, workspace.max)
     return boxes
+
+
+def voxel_range(box: Floats, resolution: float) -> Ints:
+    """The smallest block of voxels (2, 3) that holds `box` (2, 3), m. It is never empty."""
+    low = np.floor((box[0] + ROUNDING) / resolution)
+    high = np.ceil((box[1] - ROUNDING) / resolution)
+    return np.array([low, np.maximum(high, low + 1)], np.int64)
