@@ -1,0 +1,9 @@
+# Cell planner to gate. swarm_core.exchange.Grants explains the fields.
+int64 round
+int64 cell
+int64[] robots
+bool[] guests
+int64[] offsets
+FloatArray stops
+int64[] headings
+int64[] trouble

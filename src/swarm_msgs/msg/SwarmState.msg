@@ -1,0 +1,11 @@
+# Gate to router and cell planners. swarm_core.exchange.SwarmState explains the fields.
+int64 round
+int64[] robots
+FloatArray claims
+bool[] settled
+float64[] reach
+FloatArray goals
+bool[] stays
+int64[] waited
+IntArray headings
+int64[] trouble

@@ -1,0 +1,18 @@
+"""For colcon. pip installs all the packages together, from the root's pyproject.toml."""
+
+from setuptools import find_packages, setup
+
+NAME = "swarm_sim"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+    entry_points={"console_scripts": ["swarm = swarm_sim.cli:main"]},
+)
