@@ -22,8 +22,11 @@ def enumerate_routes(problem: FlowProblem, budget: int) -> list[list[Column]] | 
             bits[cell] = ((1 << regions) - 1) << position
             position += regions
 
+    # Most of the budget is handed out as the search goes, so that a hopeless one stops early.
+    allowance, steps = 0.8 * budget / len(problem.commodities), 0.2 * budget
     candidates = []
     for commodity in problem.commodities:
+        steps += allowance
         start, goal = commodity.shortest[0], commodity.shortest[-1]
         remaining = graph.distances_to(goal)
         exempt = graph.cell_of[start], graph.cell_of[goal]
@@ -35,8 +38,8 @@ def enumerate_routes(problem: FlowProblem, budget: int) -> list[list[Column]] | 
             region = route[-1]
             # A* order: whatever reached this region or the goal earlier is no longer than this will be.
             rivals = reached.setdefault(region, []) + reached[goal]
-            budget -= 1 + len(rivals) // 16
-            if budget < 0:
+            steps -= 1 + len(rivals) // 16
+            if steps < 0:
                 return None
             if any(rival & entered == rival for rival in rivals):
                 continue
