@@ -72,7 +72,7 @@ class RobotModel:
     @property
     def half(self) -> Floats:
         """Half extents of the box that is planned for, margin included: (3,), m."""
-        return np.array(self.half_extents) + self.margin
+        return np.array([extent + self.margin for extent in self.half_extents], float)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Setting:
     def read(self, value: object, keys: Keys) -> Any:
         """`value` as this setting's type, or a `FieldError`."""
         kind, options = self.kind, get_args(self.kind)
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        if self._is_section:
             settings = settings_of(kind)
             given = as_mapping(value, keys, settings)
             return kind(**{name: settings[name].read(given[name], (*keys, name)) for name in given})
@@ -57,9 +57,13 @@ class Setting:
 
     def write(self, value: Any) -> Any:
         """The plain data that `read` turns back into `value`."""
-        if dataclasses.is_dataclass(self.kind) and type(value) is self.kind:
+        if self._is_section and type(value) is self.kind:
             return {name: each.write(getattr(value, name)) for name, each in settings_of(self.kind).items()}
         return AUTO if value is None and self.auto else value
+
+    @property
+    def _is_section(self) -> bool:
+        return dataclasses.is_dataclass(self.kind)
 
     def _means_none(self, value: object) -> bool:
         words = ("null", "none", AUTO) if self.auto else ("null", "none")

@@ -26,7 +26,11 @@ _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(?:_[0-9]{3}){0,9}")
 _HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{1,30}")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
-_WORDS = BOOLEANS | {"": None, "~": None, "null": None}
+_WORDS = {
+    spelling: value
+    for word, value in {**BOOLEANS, "": None, "~": None, "null": None}.items()
+    for spelling in (word, word.title(), word.upper())
+}
 _NOT_FINITE = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _OTHER_TAGS = tuple(f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "bool", "null", "seq", "map"))
@@ -154,7 +158,7 @@ class _Builder:
             return int(text, 16)
         if DECIMAL_COMMA.fullmatch(text):
             raise self._refuse(event, f"{shown(text)} has a decimal comma; write a point")
-        return _WORDS.get(text.lower(), _NOT_FINITE.get(text.lower(), text))
+        return _WORDS.get(text, _NOT_FINITE.get(text.lower(), text))
 
     def _list(self, depth: int) -> list[Any]:
         items: list[Any] = []

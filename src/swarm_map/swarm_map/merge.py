@@ -43,7 +43,7 @@ def cover(blocks: Ints, region: Ints, complement: bool) -> Iterator[Ints]:
 
 
 @kernel
-def _paint(grid: Ints, boxes: Ints, state: int) -> None:
+def _paint(grid: Ints, boxes: Ints, state: int | np.int64) -> None:
     for box in range(len(boxes)):
         for x in range(boxes[box, 0, 0], boxes[box, 1, 0]):
             for y in range(boxes[box, 0, 1], boxes[box, 1, 1]):

@@ -6,6 +6,7 @@ The library's own readers keep part of a truncated map and crash on some corrupt
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swarm_core.arrays import Bools, Ints
 from swarm_core.errors import InputError
@@ -112,7 +113,7 @@ def _levels(follows: Bools, most: int) -> Iterator[tuple[Ints, Ints, int]]:
     raise InputError(f"the map is corrupt: the tree is deeper than {DEPTH} levels")
 
 
-def _records(stream: bytes, size: int) -> Ints:
+def _records(stream: bytes, size: int) -> NDArray[np.uint8]:
     if len(stream) % size:
         raise InputError("the map is truncated or corrupt: the data ends in the middle of a node")
     _within_limit(len(stream) // size)
