@@ -18,3 +18,11 @@ function(forget_foreign_includes)
   endforeach()
 endfunction()
 cmake_language(DEFER CALL forget_foreign_includes)
+
+# Parsing the same C++ headers for each message is most of the build. Only these targets can be merged.
+function(merge_cpp_sources)
+  get_directory_property(targets BUILDSYSTEM_TARGETS)
+  list(FILTER targets INCLUDE REGEX "^${PROJECT_NAME}__rosidl_typesupport_(c|cpp|fastrtps_c|fastrtps_cpp)$")
+  set_target_properties(${targets} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+cmake_language(DEFER CALL merge_cpp_sources)

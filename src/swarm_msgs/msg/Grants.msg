@@ -7,3 +7,5 @@ int64[] offsets
 FloatArray stops
 int64[] headings
 int64[] trouble
+
+int64 cells     # How many cells there are, so that the gate knows when it has heard from all.

@@ -9,3 +9,5 @@ bool[] stays
 int64[] waited
 IntArray headings
 int64[] trouble
+
+float64 budget  # s of wall time from now for which the gate waits for grants.
