@@ -52,21 +52,47 @@ def summarize(
     refusals: Sequence[Refusal] = (),
 ) -> Summary:
     """The figures that the trajectories decide. Add the planner's with `dataclasses.replace`."""
-    results, finished, bound = {}, 0, 0.0
+    left = leave_times or {}
+    return summary_of(
+        scenario, trajectories, left, refusals, follow_all(scenario, trajectories, left, refusals)
+    )
+
+
+def follow_all(
+    scenario: Scenario,
+    trajectories: Mapping[str, Trajectory],
+    leave_times: Mapping[str, float],
+    refusals: Sequence[Refusal],
+) -> dict[str, Progress]:
     asked = itineraries(scenario)
-    for name, trajectory in trajectories.items():
-        refused = {refusal.goal for refusal in refusals if refusal.robot == name}
-        left = (leave_times or {}).get(name)
-        progress = follow(trajectory, asked[name], refused, left)
-        reached = sum(visit.reached for visit in progress.visits)
-        results[name] = RobotResult(float(trajectory.start_time), progress.arrival, left, reached)
-        finished += progress.finished
-        bound = max(bound, free_flight_bound(asked[name], refused, scenario.robot))
+    return {
+        name: follow(trajectory, asked[name], _refused(refusals, name), leave_times.get(name))
+        for name, trajectory in trajectories.items()
+    }
+
+
+def _refused(refusals: Sequence[Refusal], name: str) -> set[Point | None]:
+    return {refusal.goal for refusal in refusals if refusal.robot == name}
+
+
+def summary_of(
+    scenario: Scenario,
+    trajectories: Mapping[str, Trajectory],
+    leave_times: Mapping[str, float],
+    refusals: Sequence[Refusal],
+    progress: Mapping[str, Progress],
+) -> Summary:
+    results, bound, asked = {}, 0.0, itineraries(scenario)
+    for name, own in progress.items():
+        reached = sum(visit.reached for visit in own.visits)
+        began = float(trajectories[name].start_time)
+        results[name] = RobotResult(began, own.arrival, leave_times.get(name), reached)
+        bound = max(bound, free_flight_bound(asked[name], _refused(refusals, name), scenario.robot))
     arrivals = [result.arrival_s for result in results.values() if result.arrival_s is not None]
     return Summary(
         seed=scenario.seed,
         robots=len(results),
-        arrived=finished,
+        arrived=sum(own.finished for own in progress.values()),
         makespan_s=max(arrivals, default=None),
         free_flight_bound_s=bound,
         goals_reached=sum(result.goals_reached for result in results.values()),

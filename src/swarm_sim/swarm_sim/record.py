@@ -151,6 +151,10 @@ class Run:
     flown: Mapping[str, Floats] = field(default_factory=dict)
     """By robot, (samples, 4): t, x, y, z as measured, on the clock of the trajectories."""
 
+    def left(self, name: str) -> float | None:
+        """When a robot left the flight, if it did, s."""
+        return self.summary.per_robot.get(name, RobotResult()).leave_s
+
     @property
     def duration(self) -> float:
         """When the last trajectory ends or the last robot leaves, s."""

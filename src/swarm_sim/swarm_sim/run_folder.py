@@ -71,10 +71,17 @@ def write_run(run: Run, folder: Path) -> None:
             np.savez_compressed(stage / "trace.npz", **_flatten(run.trace))
 
 
+def require_run(folder: Path) -> None:
+    """Raise `InputError` if `folder` is not even a damaged run."""
+    with _reading(folder):
+        if not (folder / "summary.json").is_file():
+            cause = "it has no summary.json" if folder.is_dir() else "there is no such folder"
+            raise InputError(f"{folder} is not a run's folder: {cause}")
+
+
 def read_run(folder: Path) -> Run:
     """Read what `write_run` wrote. A missing or damaged file raises `InputError`."""
-    if not (folder / "summary.json").is_file():
-        raise InputError(f"{folder} is not a run's folder: it has no summary.json")
+    require_run(folder)
     with _reading(folder / "summary.json") as path:
         summary = _summary_from(json.loads(path.read_bytes()))
     scenario = load_scenario(folder / "scenario.yaml")
