@@ -18,9 +18,8 @@ def repair(
     """Move one robot a step between `candidates`, until the excess is down to `target`.
 
     Fines for entries above a limit start at `prices` (cells,). Each step takes the move that saves most
-    in cost and fines. Where none saves anything, the fines of the crowded cells grow.
-    That pushes robots into full cells and others out of those, so chains of moves are
-    found too, the cheapest first. Returns the best flow seen.
+    in cost and fines. Where none saves anything, the fines of the crowded cells grow. That pushes robots
+    into full cells and others out of those, so chains of moves are found too. Returns the best flow seen.
     """
     from scipy.sparse import csr_matrix
 
@@ -37,6 +36,9 @@ def repair(
     # A move takes a robot from the source to the destination, two routes of one commodity.
     membership = csr_matrix((np.ones(len(columns)), (np.arange(len(columns)), owners)))
     sources, destinations = (membership @ membership.T).sorted_indices().nonzero()
+    # Moves between two unused routes are most of the work and seldom help.
+    useful = (robots[sources] > 0) | (robots[destinations] > 0)
+    sources, destinations = sources[useful], destinations[useful]
     overflow = problem.influx(flow) - problem.room
     fines = prices + _FIRST_FINE
     best, best_rank = robots.copy(), problem.rank(flow)
