@@ -41,6 +41,10 @@ class SwarmState:
     """(n, 2, 2, 3), m: the claim of the confirmed trajectory, then of the newest one."""
     settled: Bools
     """(n,): it is known which trajectory the robot flies, so both claims are the same."""
+    positions: Floats
+    """(n, 3), m: where the confirmed trajectory is when the round begins."""
+    resting: Bools
+    """(n,): the robot is settled, and at rest at its goal."""
     reach: Floats
     """(n,), m: how far the anchor can usefully advance in this round."""
     goals: Floats

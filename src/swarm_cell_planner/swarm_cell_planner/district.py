@@ -1,0 +1,99 @@
+"""The part of the roadmap that one planner plans on: a cell, or a team of cells."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from swarm_cell_planner.graph import Distances, Path, arcs_of, build_graph
+from swarm_core.arrays import Bools, Floats, Ints
+from swarm_core.conflicts import annotate
+from swarm_core.exchange import NONE
+from swarm_core.geometry import ROADMAP_CLEARANCE
+from swarm_core.layout import Layout
+from swarm_core.roadmap import visible_vertices
+from swarm_core.world import World
+
+
+class District:
+    """The team's vertices, the local goals on its border, and the off-grid places that robots need.
+
+    A team plans on the seams between its cells as on any other vertices, so a team of all cells has
+    the whole roadmap.
+    """
+
+    def __init__(self, world: World, layout: Layout, team: Bools) -> None:
+        self._world, self.team = world, team
+        ours, local_goal = team[layout.region_cells[layout.regions]], layout.sources != NONE
+        from_ours = local_goal & team[layout.region_cells[layout.sources]]
+        entries, exits, plain = local_goal & ours & ~from_ours, from_ours & ~ours, ours & ~local_goal
+        plain[layout.seams[~team[layout.seams[:, 1]], 0]] = False
+        self.members = np.flatnonzero(plain | entries | exits)
+        """The layout's vertices that make up the first of the graph's, ascending."""
+        self._entries, self._exits = entries[self.members], exits[self.members]
+        self._plain = np.flatnonzero(plain[self.members])
+        usable = (plain | entries | exits)[layout.edges].all(axis=1) & plain[layout.edges].any(axis=1)
+        self._points, self._edges = (
+            layout.points[self.members],
+            np.searchsorted(self.members, layout.edges[usable]),
+        )
+        self._tree, self._step_cost = cKDTree(self._points[self._plain]), layout.roadmap.spacing
+        self._segments = np.concatenate([np.stack([self._points] * 2, axis=1), self._points[self._edges]])
+        self._conflicts = annotate(self._segments, world.pair(ROADMAP_CLEARANCE))
+        self._on_grid = {point.tobytes(): vertex for vertex, point in enumerate(self._points + 0.0)}
+        self._rebuild(np.zeros((0, 3)))
+
+    def vertex_at(self, place: Floats) -> int:
+        """The vertex at a place, or `NONE`."""
+        key = (place + 0.0).tobytes()  # Adding zero turns -0.0 into 0.0.
+        return self._on_grid.get(key, self._off_grid.get(key, NONE))
+
+    def cover(self, places: Floats, paths: dict[int, Path]) -> dict[int, Path]:
+        """Give each of (n, 3) places a vertex. That may renumber the off-grid ones, so paths are passed through."""
+        if all(self.vertex_at(place) != NONE for place in places):
+            return paths
+        old, first = self.graph.points, len(self._points)
+        wanted = np.concatenate([places, *(old[path[path >= first]] for path in paths.values())]) + 0.0
+        self._rebuild(np.unique(wanted[[place.tobytes() not in self._on_grid for place in wanted]], axis=0))
+        numbers = np.array([*range(first), *(self.vertex_at(place) for place in old[first:])], np.int64)
+        return {
+            robot: numbers[path]
+            for robot, path in paths.items()
+            if (arcs_of(self.graph, numbers[path]) >= 0).all()
+        }
+
+    def _rebuild(self, places: Floats) -> None:
+        first, count = len(self._points), len(places)
+        points, links = (
+            np.concatenate([self._points, places]),
+            visible_vertices(self._world, self._tree, places),
+        )
+        added = np.column_stack([first + links[:, 0], self._plain[links[:, 1]]])
+        segments = np.concatenate([self._segments, np.stack([places] * 2, axis=1), points[added]])
+        offsets, conflicts = annotate(segments, self._world.pair(ROADMAP_CLEARANCE), self._conflicts)
+        # A graph numbers its vertices first, so the new ones move ahead of the grid's edges.
+        known = len(self._segments)
+        order = np.r_[:first, known : known + count, first:known, known + count : len(segments)]
+        blocks = [
+            conflicts[offsets[a] : offsets[b]]
+            for a, b in ((0, first), (known, known + count), (first, known), (known + count, -1))
+        ]
+        conflicts = np.argsort(order).astype(np.int32)[np.concatenate(blocks)]
+        offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
+
+        edges = np.concatenate([self._edges, added])
+        arcs, elements = (
+            np.concatenate([edges, edges[:, ::-1]]),
+            np.tile(len(points) + np.arange(len(edges)), 2),
+        )
+        entries, exits = (np.append(kind, np.zeros(count, np.bool_)) for kind in (self._entries, self._exits))
+        allowed = ~exits[arcs[:, 0]] & ~entries[arcs[:, 1]]
+        self.graph = build_graph(
+            points, arcs[allowed], elements[allowed], (offsets, conflicts), self._step_cost
+        )
+        self.distances = Distances(self.graph)
+        self.restful = np.isin(np.arange(len(points)), self._plain)
+        """(vertices,): where a robot may be sent to wait."""
+        self._off_grid = {place.tobytes(): first + index for index, place in enumerate(places)}
+
+    def local(self, vertices: Ints) -> Ints:
+        """The graph's numbers for members."""
+        return np.searchsorted(self.members, vertices)

@@ -1,0 +1,162 @@
+"""A district's plan from round to round: keep what still holds, mend the rest, and improve it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swarm_cell_planner.district import District
+from swarm_cell_planner.ecbs import ecbs
+from swarm_cell_planner.graph import Graph, Path, Task, cost_of
+from swarm_cell_planner.lacam import lacam
+from swarm_cell_planner.lns import MOST_WORK, Plan
+from swarm_cell_planner.schedule import schedule_paths
+from swarm_cell_planner.search import Searcher, Style
+from swarm_cell_planner.table import Table, horizon_for
+from swarm_core.arrays import Bools, Floats
+from swarm_core.exchange import Trouble
+from swarm_core.scenario import PathSettings
+
+ECBS_WORK = 20_000
+"""Search nodes for each robot, before LaCAM takes over."""
+LNS_WORK = 8_000
+"""Search nodes for each robot and round."""
+LACAM_STEPS = 4_000
+"""The first budget. It doubles with each retry, up to `RETRIES` times."""
+RETRIES = 4
+CROWDING = 1.0
+"""The cost of meeting another robot, as a share of the distance flown in a round."""
+GREED = 1.1
+PATIENCE = 4
+"""Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A robot's path, which of its steps are ready, and why it does not end at the goal, if it does not."""
+
+    path: Path
+    ready: Bools
+    trouble: Trouble = Trouble.NO_TROUBLE
+
+
+class PathKeeper:
+    """Replaces a plan only with a cheaper one, or when its robots or goals have changed."""
+
+    def __init__(self, settings: PathSettings, round_distance: float, random: np.random.Generator) -> None:
+        self.paths: dict[int, Path] = {}
+        self._settings, self._round_distance, self._random = settings, round_distance, random
+        self._searcher = Searcher()
+        self._goals: dict[int, bytes] = {}
+        self._least_cost, self._idle_rounds = np.inf, 0
+        self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
+
+    def update(
+        self, district: District, tasks: dict[int, Task], weights: Floats, guests: dict[int, tuple[Task, int]]
+    ) -> dict[int, Course]:
+        """Courses for the robots, and for the guests, each of which enters at the given step.
+
+        Guests are fitted in around the plan, which never waits for them.
+        """
+        graph, robots = district.graph, list(tasks)
+        goals = {robot: graph.points[task.goal].tobytes() for robot, task in tasks.items()}
+        if not goals.items() <= self._goals.items():
+            self._least_cost, self._trouble, self._failures = np.inf, Trouble.NO_TROUBLE, 0
+        self._goals, self._retry_in = goals, self._retry_in - 1
+        if self._trouble == Trouble.GAVE_UP and self._retry_in <= 0 and self._failures <= RETRIES:
+            self._trouble = Trouble.NO_TROUBLE
+
+        plan = self._mended(district, tasks, [task for task, _ in guests.values()])
+        if self._settings.lns and tasks:
+            plan.improve(weights, self._random, LNS_WORK * len(tasks))
+        paths = [path for path in plan.paths if path is not None]
+        cost = sum(cost_of(graph, path) for path in paths)
+        self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
+        self._least_cost = min(self._least_cost, cost)
+
+        schedule = schedule_paths(graph, paths)
+        courses = {}
+        for robot, path, ready in zip(robots, schedule.paths, schedule.ready, strict=True):
+            # Coming back to where it is takes a robot no flying at all.
+            skipped = np.flatnonzero(ready & (path[1:] == path[0])).max(initial=-1) + 1
+            path[:skipped], ready[:skipped] = path[0], False
+            courses[robot] = Course(
+                path, ready, self._trouble if path[-1] != tasks[robot].goal else Trouble.NO_TROUBLE
+            )
+        self.paths = {robot: course.path for robot, course in courses.items()}
+        return courses | self._fit_in(plan, guests)
+
+    def _mended(self, district: District, tasks: dict[int, Task], guests: list[Task]) -> Plan:
+        """The old plan from where the robots are now, with paths for the robots that have none."""
+        graph, wanted = district.graph, list(tasks.values())
+        kept = self._remainders(graph, tasks)
+
+        def plan_of(paths: list[Path | None]) -> Plan:
+            # A robot that the last search could not bring home rests where that search left it.
+            aims = [
+                task
+                if path is None or path[-1] == task.goal
+                else replace(
+                    task, goal=int(path[-1]), stays=True, distances=district.distances.to(int(path[-1]))
+                )
+                for task, path in zip(wanted, paths, strict=True)
+            ]
+            horizon = horizon_for(graph, aims + guests, [path for path in paths if path is not None])
+            return Plan(Table(graph, horizon), aims, paths, self._searcher, self._style(graph))
+
+        if kept or not tasks:
+            plan = plan_of([kept.get(robot) for robot in tasks])
+            if plan.complete():
+                return plan
+        return plan_of([*self._from_scratch(graph, wanted)])
+
+    def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
+        """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
+        kept = {}
+        for robot, task in tasks.items():
+            path = self.paths.get(robot)
+            if (
+                path is not None
+                and (path[-1] == task.goal or self._trouble)
+                and len(at := np.flatnonzero(path == task.start))
+            ):
+                kept[robot] = np.where(np.arange(len(path)) < at[0], task.start, path)
+        while True:
+            schedule = schedule_paths(graph, list(kept.values()))
+            if not schedule.in_the_way.any():
+                return dict(zip(kept, schedule.paths, strict=True))
+            kept = {
+                robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
+            }
+
+    def _from_scratch(self, graph: Graph, tasks: list[Task]) -> list[Path]:
+        horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
+        self._trouble = Trouble.NO_TROUBLE
+        paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
+        if paths is None:
+            paths, self._trouble = lacam(
+                graph, tasks, self._random, LACAM_STEPS << min(self._failures, RETRIES)
+            )
+        if self._trouble:
+            self._failures, self._retry_in = self._failures + 1, max(map(len, paths)) + 3
+        return paths
+
+    def _style(self, graph: Graph) -> Style:
+        window = max(round(self._round_distance / graph.step_cost), 2)
+        penalty = CROWDING * self._round_distance if self._idle_rounds < PATIENCE else 0.0
+        return Style(self._settings.refine_suboptimality, penalty, window, GREED)
+
+    def _fit_in(self, plan: Plan, guests: dict[int, tuple[Task, int]]) -> dict[int, Course]:
+        courses, table = {}, plan.table
+        for robot, (task, first_step) in guests.items():
+            if (
+                found := self._searcher.find(task, table, table, plan.style, MOST_WORK // 4, first_step)
+            ) is None:
+                continue
+            path, timeline = found.path, table.timeline(found.path, task.stays, first_step)
+            steps = np.arange(first_step, first_step + len(path) - 1)
+            used_before = (table.counts[timeline[steps]] * (np.arange(table.horizon) < steps[:, None])).any(
+                axis=1
+            )
+            courses[robot] = Course(path, ~used_before & (path[1:] != path[:-1]))
+            table.add(timeline)
+        return courses

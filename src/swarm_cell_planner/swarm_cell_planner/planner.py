@@ -1,0 +1,113 @@
+"""The cell planner: from the gate's state and the routes to this round's grants."""
+
+import numpy as np
+
+from swarm_cell_planner.district import District
+from swarm_cell_planner.graph import Task
+from swarm_cell_planner.paths import Course, PathKeeper
+from swarm_cell_planner.roster import Member, Roster
+from swarm_core.arrays import Floats, offsets_of
+from swarm_core.exchange import Grants, Routes, SwarmState, Trouble
+from swarm_core.geometry import ROADMAP_CLEARANCE, segments_meet
+from swarm_core.layout import Layout
+from swarm_core.vectors import vector
+from swarm_core.world import World
+
+MOST_STOPS = 8
+BLOCKED_ROUNDS = 4
+"""A robot that another cell's robot has held up for so long is reported, so that the cells are planned as one."""
+URGENCY = 3
+"""A robot's weight in LNS grows with this power of its way to go, since the last to arrive sets the makespan."""
+
+
+class CellPlanner:
+    """Plans for the robots in one cell, or in the team of cells that it leads.
+
+    All that it remembers is an optimization: a new planner can take over in any round.
+    """
+
+    def __init__(self, world: World, layout: Layout, cell: int) -> None:
+        self.world, self.layout, self.cell = world, layout, cell
+        self.paths: dict[int, Floats] = {}
+        """Each robot's path in the last plan, for display: (p, 3), m."""
+        self._round_distance = world.scenario.robot.max_speed * world.timing.period
+        self._roster = Roster(world, layout)
+        random = np.random.default_rng([world.scenario.seed, cell])
+        self._keeper = PathKeeper(world.scenario.paths, self._round_distance, random)
+        self._district = District(world, layout, np.arange(layout.tree.count) == cell)
+
+    def plan(self, state: SwarmState, routes: Routes) -> Grants:
+        """The ready moves within each robot's reach. The gate decides which of them are granted."""
+        team = routes.leaders == self.cell
+        if not team.any():
+            self._keeper.paths, self.paths = {}, {}
+            return self._grants(state, [], {})
+        if (team != self._district.team).any():
+            self._district, self._keeper.paths = District(self.world, self.layout, team), {}
+        district = self._district
+        members = self._roster.call(district, state, routes, self._keeper)
+
+        residents = [member for member in members if not member.guest]
+        to_go = (
+            np.array([member.to_go for member in residents])
+            + self._round_distance * state.waited[[member.row for member in residents]] / 4
+        )
+        weights = (0.2 + to_go / (to_go.max(initial=0.0) + 1e-9)) ** URGENCY
+        guests: dict[int, tuple[Task, int]] = {}
+        for member in sorted(
+            (member for member in members if member.guest), key=lambda member: -member.to_go
+        ):
+            approach = np.linalg.norm(
+                district.graph.points[member.task.start] - state.claims[member.row, 0, 1]
+            )
+            guests[member.robot] = member.task, min(round(float(approach) / district.graph.step_cost), 8)
+        courses = self._keeper.update(
+            district, {member.robot: member.task for member in residents}, weights, guests
+        )
+        self.paths = {member.robot: district.graph.points[courses[member.robot].path] for member in residents}
+        return self._grants(state, [member for member in members if member.robot in courses], courses)
+
+    def _grants(self, state: SwarmState, members: list[Member], courses: dict[int, Course]) -> Grants:
+        stops = [self._stops(state, member, courses[member.robot]) for member in members]
+        trouble = [
+            self._trouble(state, member, courses[member.robot], own)
+            for member, own in zip(members, stops, strict=True)
+        ]
+        return Grants(
+            round=state.round,
+            cell=self.cell,
+            robots=np.array([member.robot for member in members], np.int64),
+            guests=np.array([member.guest for member in members], np.bool_),
+            offsets=offsets_of([len(own) for own in stops]),
+            stops=np.concatenate([np.zeros((0, 2, 3)), *stops]),
+            headings=np.array([member.heading for member in members], np.int64),
+            trouble=np.array(trouble, np.int64),
+        )
+
+    def _stops(self, state: SwarmState, member: Member, course: Course) -> Floats:
+        """The first ready move, and the farthest of those that begin within reach: (s, 2, 3), m."""
+        points = self._district.graph.points[course.path]
+        beyond = np.linalg.norm(points - state.claims[member.row, 0, 0], axis=1) > state.reach[member.row]
+        steps = np.flatnonzero(course.ready & ~np.logical_or.accumulate(beyond)[:-1])
+        moves = np.flatnonzero(course.path[1:] != course.path[:-1])
+        first = moves[:1] if len(moves) and course.ready[moves[0]] and not member.guest else moves[:0]
+        steps = np.union1d(first, steps[1 - MOST_STOPS :])
+        return np.stack([points[steps], points[steps + 1]], axis=1)
+
+    def _trouble(self, state: SwarmState, member: Member, course: Course, stops: Floats) -> Trouble:
+        alone = bool(self._district.team.all())
+        trouble = member.trouble or course.trouble
+        if trouble:
+            # Only the planner of the whole roadmap can prove anything.
+            return trouble if alone else Trouble.GAVE_UP
+        if len(stops) and not member.guest and state.waited[member.row] >= BLOCKED_ROUNDS:
+            ends, pair = (vector(stops[0, 0]), vector(stops[0, 1])), self.world.pair(ROADMAP_CLEARANCE)
+            standing = ((state.waited >= BLOCKED_ROUNDS) | state.resting) & ~np.isin(
+                state.robots, list(self.paths)
+            )
+            if any(
+                segments_meet(*ends, vector(claim[0]), vector(claim[1]), pair)
+                for claim in state.claims[standing, 0]
+            ):
+                return Trouble.GAVE_UP
+        return Trouble.NO_TROUBLE

@@ -1,0 +1,80 @@
+"""Which cells are planned as one.
+
+Each cell's own order of moves has no cycle, but waits through local goals can form one across cells,
+and a cell alone may have no solution. Its planner then reports the robot, and the cells around the
+robot become a team, which grows until it has a plan. A team of all cells has the whole roadmap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from swarm_core.arrays import Bools, Ints
+from swarm_core.exchange import NONE, SwarmState
+from swarm_core.layout import Layout
+
+SETTLING = 3
+"""Rounds that a new team gets to report back, before it may grow again."""
+LIFETIME = 10
+"""Rounds that a team lasts at least."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Cause:
+    goal: bytes
+    round: int
+    cells: Bools
+
+
+class Teams:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._causes: dict[int, _Cause] = {}
+        self.leaders: Ints = self._joined()
+        """(cells,): the lowest cell of each cell's team."""
+
+    def update(self, state: SwarmState, regions: Ints) -> None:
+        """Grow a team around each robot in trouble. It lasts until that robot has reached its goal."""
+        before = self.leaders
+        rows = dict(zip(state.robots.tolist(), range(len(state.robots)), strict=True))
+        for robot, cause in list(self._causes.items()):
+            row = rows.get(robot)
+            over = row is None or state.goals[row].tobytes() != cause.goal or state.resting[row]
+            inside = cause.cells[self._layout.region_cells[regions]]
+            if over and state.round >= cause.round + LIFETIME and not state.waited[inside].any():
+                del self._causes[robot]
+        for row in np.flatnonzero((state.trouble > 0) & (regions != NONE)).tolist():
+            team = before == before[self._layout.region_cells[regions[row]]]
+            if not any(
+                state.round < cause.round + SETTLING and (cause.cells & team).any()
+                for cause in self._causes.values()
+            ):
+                robot, grown = int(state.robots[row]), self._grown(team, state, row)
+                if robot in self._causes:
+                    grown |= self._causes[robot].cells
+                self._causes[robot] = _Cause(state.goals[row].tobytes(), state.round, grown)
+        self.leaders = self._joined()
+
+    def _grown(self, team: Bools, state: SwarmState, row: int) -> Bools:
+        """The team with the cells nearest to the robot."""
+        grown, reach = team.copy(), 2 * self._layout.roadmap.spacing
+        while not team.all() and (grown == team).all():
+            grown[self._layout.tree.touched(state.claims[row, 0, 1:], (reach, reach, reach))[:, 1]] = True
+            reach *= 1.5
+            if reach > 1e6:
+                return np.ones_like(team)
+        return grown
+
+    def _joined(self) -> Ints:
+        layout, count = self._layout, self._layout.tree.count
+        pairs = [layout.region_cells[layout.welds]]
+        for cause in self._causes.values():
+            cells = np.flatnonzero(cause.cells)
+            pairs.append(np.column_stack([cells[:-1], cells[1:]]))
+        joined = np.concatenate(pairs)
+        teams = connected_components(
+            sparse.coo_matrix((np.ones(len(joined)), joined.T), (count, count)), directed=False
+        )[1]
+        return np.unique(teams, return_index=True)[1][teams].astype(np.int64)

@@ -1,0 +1,34 @@
+"""The `swarm` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from swarm_core.errors import InputError
+
+REFUSED = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are tiny, so BLAS threads would only spin. This must precede numpy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from swarm_sim import importers, run_command
+    from swarm_sim.check import command as check_command
+
+    parser = argparse.ArgumentParser(
+        prog="swarm", description="Plan and fly trajectories for a Crazyflie swarm."
+    )
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in (run_command, check_command, importers):
+        command.add_parser(subparsers)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.handler(arguments))
+    except InputError as error:
+        print(f"swarm: {error}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        print("swarm: interrupted", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,50 @@
+"""QP solvers, chosen by name. Each minimizes ½|x|² + cᵀx subject to A·x <= b."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from swarm_core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`solve(c, A, b)` gives x or `None`. `tolerance` is how far x may break a constraint, in its own unit."""
+
+    solve: Callable[[Floats, Floats, Floats], Floats | None]
+    tolerance: float
+
+
+def solve_daqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:
+    solution, _, status, _ = daqp.solve(
+        np.eye(len(linear)), linear, rows, bounds, primal_tol=1e-10, eq_reduction=-1
+    )
+    return np.asarray(solution) if status > 0 else None
+
+
+def solve_osqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:
+    import osqp
+    from scipy import sparse
+
+    problem = osqp.OSQP()
+    problem.setup(
+        sparse.identity(len(linear), format="csc"),
+        linear,
+        sparse.csc_matrix(rows),
+        np.full(len(bounds), -np.inf),
+        bounds,
+        eps_abs=1e-8,
+        eps_rel=1e-9,
+        max_iter=10_000,
+        polishing=True,
+        # By default the interval follows the clock, and results would not repeat.
+        adaptive_rho_interval=50,
+        verbose=False,
+    )
+    result = problem.solve(raise_error=False)
+    return np.asarray(result.x) if result.info.status == "solved" else None
+
+
+SOLVERS = {"daqp": Solver(solve_daqp, 1e-8), "osqp": Solver(solve_osqp, 1e-7)}
