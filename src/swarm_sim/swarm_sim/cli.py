@@ -16,12 +16,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from swarm_sim import importers, run_command
     from swarm_sim.check import command as check_command
+    from swarm_sim.report import export, view
 
     parser = argparse.ArgumentParser(
         prog="swarm", description="Plan and fly trajectories for a Crazyflie swarm."
     )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (run_command, check_command, importers):
+    for command in (run_command, check_command, view, export, importers):
         command.add_parser(subparsers)
     arguments = parser.parse_args(argv)
     try:

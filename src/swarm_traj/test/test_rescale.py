@@ -20,9 +20,9 @@ def test_the_stretched_swarm_just_keeps_both_limits(speed, acceleration):
         for order, limit in ((1, speed), (2, acceleration))
     ]
     assert 0.999 < max(shares) <= 1 + 1e-9
-    assert pytest.approx(
-        points[:, :, -1].reshape(-1, 3)
-    ) == polynomial.polyval(durations[0], coefficients.T).T
+    assert (
+        pytest.approx(points[:, :, -1].reshape(-1, 3)) == polynomial.polyval(durations[0], coefficients.T).T
+    )
 
 
 def test_a_peak_inside_a_piece():

@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
         "--max-wait",
         type=positive,
         metavar="SECONDS",
-        help=f"longest time without getting nearer a goal (default: {LIFELONG_MAX_WAIT:g} with events, else any)",
+        help=f"allowed without getting nearer a goal (default: {LIFELONG_MAX_WAIT:g} with events, else any)",
     )
     parser.add_argument("--json", action="store_true", help="print the verdict as JSON")
     parser.set_defaults(handler=handle)

@@ -32,6 +32,11 @@ class Fault:
     robots: tuple[str, ...] = ()
     time_s: float | None = None
 
+    @property
+    def late(self) -> bool:
+        """The fault is one of progress, not of safety."""
+        return self.kind in ("unfinished", "starvation")
+
 
 @dataclass(frozen=True)
 class Extreme:
@@ -67,4 +72,4 @@ class Verdict:
     @property
     def safe(self) -> bool:
         """Nothing is wrong, except perhaps that robots are late or do not finish."""
-        return all(fault.kind in ("unfinished", "starvation") for fault in self.faults)
+        return all(fault.late for fault in self.faults)
