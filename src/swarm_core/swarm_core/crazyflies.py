@@ -170,6 +170,9 @@ def _robot(name: str, entry: dict[str, Any], types: Mapping[str, Any]) -> Crazyf
 
 def _tracking(value: object, keys: Keys) -> Tracking | None:
     entries = _section(value, keys, (), ("tracking", "enabled", "marker", "dynamics"))
+    for key in ("marker", "dynamics"):
+        if key in entries:
+            as_text(entries[key], (*keys, key))
     if "tracking" in entries:
         tracking = entries["tracking"] = as_choice(entries["tracking"], (*keys, "tracking"), _TRACKING)
         return tracking

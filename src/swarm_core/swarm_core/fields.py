@@ -15,7 +15,7 @@ from swarm_core.scenario import MAX_COORDINATE, Range
 Keys: TypeAlias = tuple[str | int, ...]
 Option = TypeVar("Option")
 
-DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9][0-9.]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 COORDINATES = Range(-MAX_COORDINATE, MAX_COORDINATE)

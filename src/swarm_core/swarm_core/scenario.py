@@ -16,10 +16,10 @@ Point: TypeAlias = tuple[float, float, float]
 
 # Limits on input, far above real use. Robots that join and obstacles that appear count too.
 MAX_ROBOTS = 20_000
-MAX_OBSTACLES = 100_000
+MAX_OBSTACLES = 50_000
 MAX_HULL_POINTS = 10_000
 MAX_GOALS = 10_000
-MAX_EVENTS = 100_000
+MAX_EVENTS = 50_000
 MAX_CELLS = 4096
 MAX_PIECES_PER_ROUND = 20
 MAX_COORDINATE = 100_000.0  # m

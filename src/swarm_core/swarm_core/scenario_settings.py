@@ -57,7 +57,7 @@ class Setting:
 
     def write(self, value: Any) -> Any:
         """The plain data that `read` turns back into `value`."""
-        if self._is_section and type(value) is self.kind:
+        if self._is_section and isinstance(value, self.kind):
             return {name: each.write(getattr(value, name)) for name, each in settings_of(self.kind).items()}
         return AUTO if value is None and self.auto else value
 

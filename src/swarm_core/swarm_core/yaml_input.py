@@ -20,7 +20,7 @@ from swarm_core.fields import BOOLEANS, DECIMAL, DECIMAL_COMMA, FieldError, Keys
 from swarm_core.files import read_text
 
 MAX_DEPTH = 32
-MAX_VALUES = 2_000_000  # An alias counts as everything that it stands for.
+MAX_VALUES = 1_000_000  # An alias counts as everything that it stands for.
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(?:_[0-9]{3}){0,9}")
@@ -69,6 +69,9 @@ def read_yaml(path: str | Path) -> Document:
 
 def parse_yaml(text: str, source: str) -> Document:
     """Read YAML text; `source` says in messages where it came from."""
+    # Counting separators refuses most oversized files at once, without parsing up to the limit.
+    if max(text.count(","), text.count("\n")) > MAX_VALUES:
+        raise _refusal(source, None, f"over the limit of {MAX_VALUES:,} values or lines")
     if found := _UNPRINTABLE.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise _refusal(source, line, f"the character U+{ord(found[0]):04X} is not allowed in YAML")
@@ -90,8 +93,11 @@ def _syntax_refusal(error: yaml.MarkedYAMLError, text: str, source: str) -> Inpu
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    if re.match(r" *\t", "".join(text.split("\n")[line - 1 : line])):
+    written = "".join(text.split("\n")[line - 1 : line])
+    if re.match(r" *\t", written):
         cause = "this line is indented with a tab; YAML allows only spaces"
+    elif written.startswith("```"):
+        cause = "this line is a Markdown fence, not YAML; delete it"
     return _refusal(source, line, cause)
 
 

@@ -77,6 +77,7 @@ def test_the_copy_has_the_types_that_ros_parameters_need(load):
         ("uri: radio://0/", "uri: 0/", ":5: robots.ada.uri: expected a link"),
         ('"0.5"', "0,5", ":6: robots.ada.initial_position: .*decimal comma"),
         ("3.7", "3,7", ":14: .*decimal comma"),
+        ("dynamics: default", "dynamics: ", ":13: .*dynamics: expected text, got nothing"),
         ("battery:", "batery:", ":14: .*did you mean 'battery'"),
         ("vendor", "vicon", ":16: .*tracking: 'vicon' is not valid"),
     ],

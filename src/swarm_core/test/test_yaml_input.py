@@ -44,7 +44,12 @@ def test_scalars_are_read_as_people_mean_them():
     assert repr(data) == repr({"no": expected})
 
 
-def _doubling_aliases():
+def test_a_long_run_of_digits_is_not_searched_again_from_each_one():
+    text = "1" * 200_000 + "x"
+    assert parse_yaml(text, "t").data == text
+
+
+def _multiplying_aliases():
     return "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]\n" for n in range(9))
 
 
@@ -66,7 +71,9 @@ def _doubling_aliases():
         pytest.param(
             f"a: &a {'[' * 20}{']' * 20}\nb: {'[' * 20}*a{']' * 20}", "t:2: nesting", id="alias nesting"
         ),
-        pytest.param(_doubling_aliases(), "over the limit of 2,000,000 values", id="aliases"),
+        pytest.param(_multiplying_aliases(), "over the limit of 1,000,000 values", id="aliases"),
+        pytest.param("[" + "1," * 2_000_000, "1,000,000 values or lines", id="values"),
+        ("```yaml\na: 1", "t:1: this line is a Markdown fence"),
     ],
 )
 def test_refusals_give_the_line_and_the_cause(text, message):
