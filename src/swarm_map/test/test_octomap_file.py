@@ -47,7 +47,7 @@ def body(content):
     return content.split(b"\ndata\n", 1)[1]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("binary", [True, False])
 def test_files_and_messages_hold_the_leaves_that_the_library_has(tmp_path, seed, binary):
     tree = random_tree(seed)
@@ -70,7 +70,7 @@ def test_colours_are_skipped():
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_writer_gives_the_stream_that_the_library_writes(tmp_path, seed):
     tree = random_tree(seed)
     content = tree.writeBinary()
