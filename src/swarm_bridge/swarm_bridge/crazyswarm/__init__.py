@@ -1,0 +1,1 @@
+"""The ROS side of the link to Crazyswarm2. Only this package needs Crazyswarm2's types."""

@@ -1,0 +1,31 @@
+"""A node that is served once a step, rather than at every message."""
+
+from collections.abc import Callable
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+
+
+class PolledNode:
+    """rclpy's cost for each message grows with the entities that it waits on, and there are ten a drone."""
+
+    def __init__(self, name: str) -> None:
+        self.node = rclpy.create_node(
+            name,
+            namespace="swarm",
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        )
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+
+    def drain(self, progress: Callable[[], int], limit: int) -> None:
+        """Serve up to `limit` messages, until one pass leaves `progress` unchanged."""
+        for _ in range(limit):
+            before = progress()
+            self._executor.spin_once(timeout_sec=0)
+            if progress() == before:
+                return

@@ -1,0 +1,73 @@
+"""Drones that need no Crazyswarm2: they are exactly where they are told to be."""
+
+import numpy as np
+
+from swarm_bridge.delivery.course import Stretch
+from swarm_bridge.delivery.link import Command, Emergency, GoTo, Land, Takeoff
+from swarm_bridge.delivery.pads import homes_above
+from swarm_bridge.delivery.pieces import straight
+from swarm_bridge.delivery.tracker import Source, Tracker
+from swarm_core.arrays import Floats, Ints
+from swarm_core.errors import InputError
+from swarm_core.world import World
+
+COASTING = 0.05
+"""s for which a drone flies on at the velocity of its last setpoint."""
+
+
+def builtin_pads(world: World) -> Floats:
+    """The floor below each start; or the starts themselves, if one has a drone or an obstacle below it."""
+    starts = np.array([robot.start for robot in world.scenario.robots], np.float64)
+    pads = starts.copy()
+    pads[:, 2] = world.scenario.workspace.min[2]
+    try:
+        return pads if np.array_equal(homes_above(world, pads), starts) else starts
+    except InputError:
+        return starts
+
+
+class BuiltinDrones:
+    """A `Link`, and its own `Reply`: every call is done at once."""
+
+    def __init__(self, pads: Floats, tracker: Tracker) -> None:
+        self._pads, self._tracker, self._now = pads, tracker, 0.0
+        self._positions, self._velocities = pads.copy(), np.zeros_like(pads)
+        self._streamed_at = 0.0
+        self._moves: dict[int, Stretch] = {}
+
+    def poll(self, now: float) -> None:
+        """Move on to this time, and tell the tracker."""
+        self._now = now
+        for drone, move in self._moves.items():
+            self._positions[drone] = move.at(np.array([now]))[0, 0]
+        self._moves = {
+            drone: move for drone, move in self._moves.items() if now < move.start + move.piece_duration
+        }
+        coasted = self._positions + self._velocities * min(now - self._streamed_at, COASTING)
+        for drone, (x, y, z) in enumerate(coasted.tolist()):
+            self._tracker.see(drone, now, (x, y, z), Source.ON_BOARD)
+
+    def missing(self) -> list[str]:
+        return []
+
+    def done(self) -> bool:
+        return True
+
+    def call(self, drone: int | None, command: Command) -> "BuiltinDrones":
+        for index in range(len(self._pads)) if drone is None else [drone]:
+            x, y, _ = self._positions[index]
+            if isinstance(command, Takeoff | Land):
+                self._move(index, np.array([x, y, command.height]), command.duration)
+            elif isinstance(command, GoTo):
+                self._move(index, command.goal, command.duration)
+            elif isinstance(command, Emergency):
+                self._move(index, np.array([x, y, self._pads[index, 2]]), 0.4)
+        return self
+
+    def stream(self, drones: Ints, states: Floats) -> None:
+        self._positions[drones], self._velocities[drones] = states[:, 0], states[:, 1]
+        self._streamed_at = self._now
+
+    def _move(self, drone: int, goal: Floats, duration: float) -> None:
+        self._velocities[drone] = 0.0
+        self._moves[drone] = Stretch(self._now, straight(self._positions[drone, None], goal[None]), duration)

@@ -1,0 +1,104 @@
+"""Where every drone is meant to be, on the bridge's clock."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swarm_bridge.delivery.pieces import moves, straight
+from swarm_core import bezier
+from swarm_core.arrays import Floats, Ints
+
+KEPT = 4
+"""Stretches remembered, so that a late pose can still be compared with its own instant."""
+
+# A stream samples at every step, and `bezier.evaluate` would differentiate a whole leg for that.
+_POWERS = np.arange(bezier.POINTS)
+_SLOPE = np.diag(_POWERS[1:], 1)
+_TO_MONOMIALS = [
+    np.linalg.matrix_power(_SLOPE, order) @ bezier.to_monomials(np.eye(bezier.POINTS), 1.0).T
+    for order in range(4)
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """(n, K, 8, 3) pieces that begin at `start`, which is `plan_time` on the planner's clock."""
+
+    start: float
+    points: Floats
+    piece_duration: float
+    plan_time: float = math.nan
+
+    def at(self, times: Floats, order: int = 0) -> Floats:
+        """A derivative at (t,) times: (n, t, 3)."""
+        along = np.minimum(np.maximum((times - self.start) / self.piece_duration, 0), self.points.shape[1])
+        pieces = np.minimum(along.astype(np.int64), self.points.shape[1] - 1)
+        weights = (along - pieces)[:, None] ** _POWERS @ _TO_MONOMIALS[order] / self.piece_duration**order
+        values: Floats = (weights[:, None] @ self.points[:, pieces])[:, :, 0]
+        return values
+
+    @property
+    def end(self) -> float:
+        """When the last drone comes to rest."""
+        moving = np.flatnonzero(moves(self.points).any(axis=0))
+        return self.start + (int(moving[-1]) + 1 if len(moving) else 0) * self.piece_duration
+
+
+class Course:
+    """Each stretch holds until the next begins. A drone that lands leaves them for its own descent."""
+
+    def __init__(self, positions: Floats, now: float) -> None:
+        self._stretches = [Stretch(now, bezier.resting(positions, 1), 1.0)]
+        self._descents: dict[int, Stretch] = {}
+
+    @property
+    def latest(self) -> Stretch:
+        return self._stretches[-1]
+
+    def append(self, stretch: Stretch) -> None:
+        """Replace whatever was to be flown from the stretch's start on."""
+        earlier = [old for old in self._stretches if old.start < stretch.start]
+        self._stretches = [*earlier[1 - KEPT :], stretch]
+
+    def correct(self, drone: int, points: Floats) -> None:
+        """A drone turns out to fly other (K, 8, 3) pieces in the latest stretch."""
+        self.latest.points[drone] = points
+
+    def lower(self, drone: int, start: float, height: float, duration: float) -> None:
+        above = self.at(np.array([start]))[drone]
+        below = np.array([[above[0, 0], above[0, 1], height]])
+        self._descents[drone] = Stretch(start, straight(above, below), duration)
+
+    def delay(self, seconds: float) -> None:
+        """Fly everything later. Separation is kept, since all drones are delayed alike."""
+        self._stretches = [replace(old, start=old.start + seconds) for old in self._stretches]
+        self._descents = {key: replace(old, start=old.start + seconds) for key, old in self._descents.items()}
+
+    def at(self, times: Floats, order: int = 0) -> Floats:
+        """A derivative at (t,) times: (n, t, 3)."""
+        which = self._index(times)
+        values = self._stretches[which[0]].at(times, order)
+        for index in set(which.tolist()) - {which[0]}:
+            values[:, which == index] = self._stretches[index].at(times[which == index], order)
+        for drone, descent in self._descents.items():
+            begun = times >= descent.start
+            values[drone, begun] = descent.at(times, order)[0, begun]
+        return values
+
+    def states(self, time: float, orders: int) -> Floats:
+        """Position and its first derivatives at one time: (n, orders, 3)."""
+        return np.concatenate([self.at(np.array([time]), order) for order in range(orders)], axis=1)
+
+    def remaining(self, now: float) -> Floats:
+        """Positions every 50 ms from now until all rest: (n, t, 3)."""
+        return self.at(np.arange(now, max(self.latest.end, now) + 0.1, 0.05))
+
+    def plan_time(self, now: float) -> float:
+        """The instant of the plan that is being flown, or NaN if what is flown is not the gate's."""
+        stretch = self._stretches[int(self._index(np.array([now]))[0])]
+        return stretch.plan_time + min(now - stretch.start, stretch.points.shape[1] * stretch.piece_duration)
+
+    def _index(self, times: Floats) -> Ints:
+        starts = [stretch.start for stretch in self._stretches]
+        return np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)

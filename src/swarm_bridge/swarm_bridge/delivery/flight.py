@@ -1,0 +1,267 @@
+"""One whole flight. `Flight._fly` is its story; the other methods are what may happen to it."""
+
+import math
+
+import numpy as np
+
+from swarm_bridge.delivery import ground, preflight
+from swarm_bridge.delivery.buffered import Buffered
+from swarm_bridge.delivery.course import Course
+from swarm_bridge.delivery.itinerary import Stage
+from swarm_bridge.delivery.legs import Legs
+from swarm_bridge.delivery.link import ALL, Emergency, Link
+from swarm_bridge.delivery.pads import columns_clear
+from swarm_bridge.delivery.rounds import Rounds
+from swarm_bridge.delivery.stream import Streamer, fly_streamed
+from swarm_bridge.delivery.swarm import STEP, Phase, Script, ServerHangs, Setup, Swarm
+from swarm_bridge.delivery.tracker import Tracker
+from swarm_bridge.delivery.uploads import Uploader
+from swarm_bridge.delivery.watchdog import Watchdog
+from swarm_core.errors import InputError
+from swarm_core.world import World
+
+STALL = 0.2
+"""s between two steps beyond which the bridge itself was held up."""
+WATCH_PERIOD = 0.05
+STUCK = 30.0
+"""s without a move, on the way to the starts or home, after which the planners are given up."""
+
+
+class Flight:
+    """Call `step` every `STEP`, and then pass on `rounds.ticks` and `swarm.log`."""
+
+    def __init__(self, world: World, setup: Setup, link: Link, tracker: Tracker) -> None:
+        preflight.check_setup(world.scenario, setup)
+        self.swarm = swarm = Swarm(world, setup, link, tracker)
+        self.rounds = Rounds(swarm)
+        self._streamer, self._uploader, self._watchdog = Streamer(swarm), Uploader(swarm), Watchdog(swarm)
+        self._legs = Legs(swarm, self.rounds, self._uploader)
+        self._buffered = Buffered(swarm, self.rounds, self._uploader)
+        self._script: Script[None] | None = self._guarded()
+        self._landings: dict[int, Script[None]] = {}
+        self._waiting_for = ["the planners"]
+        self._cleared, self._holding, self._releasing = setup.autostart, False, False
+        self._stream_fits, self._battery_low = True, False
+        self._watched = self._moved = -math.inf
+
+    @property
+    def over(self) -> bool:
+        """Nothing more will be sent to any drone."""
+        return self._script is None
+
+    @property
+    def _homebound(self) -> bool:
+        """The drones, and not only the plan, are on their way home."""
+        itinerary = self.rounds.itinerary
+        return itinerary.recalled or itinerary.began.get(Stage.HOMEBOUND, math.inf) <= self.rounds.flown
+
+    def step(self, now: float) -> None:
+        swarm = self.swarm
+        gap, swarm.now = now - swarm.now, now
+        if gap > STALL:
+            self._watchdog.excuse()
+            if self._streamer.drones.any():
+                # The drones are still at their last setpoints, so go on from there rather than jump.
+                swarm.course.delay(gap - STEP)
+        watching = swarm.phase == Phase.FLYING and now >= self._watched + WATCH_PERIOD
+        if watching:
+            self._watched = now
+            self._buffered.watch()
+            self._watchdog.check()
+        if self._script is not None and not _resume(self._script):
+            self._script = None
+        if watching and swarm.phase == Phase.FLYING:
+            self._respond()
+        self._landings = {drone: script for drone, script in self._landings.items() if _resume(script)}
+        self._streamer.send()
+
+    def hear_progress(self, round_number: int, waiting_for: list[str], finished: bool, holding: bool) -> None:
+        """How the planners and the mission stand."""
+        self._waiting_for = waiting_for
+        self.rounds.itinerary.hear(round_number, finished)
+        self.swarm.interruptions += holding and not self._holding and not self._homebound
+        self._holding = holding
+
+    def take_off(self) -> tuple[bool, str]:
+        """Whether the request is accepted, and why."""
+        if self.swarm.phase != Phase.READY:
+            return False, f"not ready to take off: {self.swarm.message}"
+        self._cleared = True
+        return True, "taking off"
+
+    def land(self) -> tuple[bool, str]:
+        """Send the swarm home along planned paths, and land it there."""
+        swarm, itinerary = self.swarm, self.rounds.itinerary
+        if swarm.phase > Phase.FLYING:
+            return swarm.phase != Phase.FAILED, swarm.message
+        if not swarm.airborne.any():
+            self._script = None
+            swarm.enter(Phase.LANDED, "the flight was called off on the ground")
+            return True, swarm.message
+        swarm.interruptions += not self._homebound
+        itinerary.recalled = True
+        return True, "going home to land"
+
+    def emergency(self) -> tuple[bool, str]:
+        """Cut all motors. It is sent from here, so that it waits for no step and no other call."""
+        self.swarm.link.call(ALL, Emergency())
+        self._streamer.drones[:], self._landings = False, {}
+        self.swarm.airborne[:] = False
+        self.swarm.alarm("emergency stop")
+        self.swarm.enter(Phase.LANDING, "emergency stop: all motors are off")
+        self._script = self._repeat_emergency()
+        return True, self.swarm.message
+
+    def release(self) -> None:
+        """The bridge is about to exit: leave the drones at rest, and in no need of it."""
+        if not self.swarm.airborne.any() and self.swarm.phase < Phase.LANDING:
+            self._script = None
+        self._releasing = self.rounds.ending = True
+        self.swarm.interruptions += 1
+
+    def _guarded(self) -> Script[None]:
+        try:
+            yield from self._fly()
+        except (InputError, ServerHangs) as error:
+            self.swarm.alarm(str(error))
+            yield from self._land_all()
+            self.swarm.enter(Phase.FAILED, str(error))
+
+    def _fly(self) -> Script[None]:
+        swarm = self.swarm
+        yield from preflight.wait_for_all(swarm, lambda: self._waiting_for)
+        if budget := preflight.review_radio(swarm):
+            self._streamer.rate, self._stream_fits = budget.stream_rate, budget.stream_fits
+        yield from preflight.find_pads(swarm)
+        if not self._cleared:
+            swarm.enter(Phase.READY, "ready; call /swarm/takeoff")
+            yield from swarm.until(lambda: self._cleared)
+            yield from preflight.find_pads(swarm)
+        swarm.enter(Phase.TAKING_OFF, "preparing to take off")
+        swarm.course = Course(swarm.pads, swarm.now)
+        self.rounds.restart(swarm.homes)
+        delivery = yield from self._choose_delivery()
+        # Uploads may have taken minutes, and have held up the on-board poses.
+        yield from swarm.until(lambda: swarm.tracker.times.min() > swarm.now - STALL, 1.0)
+        preflight.check_drones(swarm)
+        swarm.say("taking off")
+        if failure := (yield from ground.take_off(swarm)):
+            raise InputError(failure)
+        swarm.enter(Phase.FLYING, "flying")
+        self._watchdog.excuse()
+        self._moved = swarm.now
+        try:
+            yield from delivery
+        except ServerHangs as error:
+            yield from self._stream_home(str(error))
+        yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end + self._streamer.lead)
+        self.rounds.flown = self.rounds.round - 1
+        if self._releasing:
+            yield from self._streamer.end(np.flatnonzero(self._streamer.drones).tolist(), hover=True)
+            swarm.enter(Phase.FAILED, "the bridge was stopped in flight; the drones hover where they are")
+            return
+        yield from self._land_all()
+        swarm.enter(Phase.LANDED, f"landed, after {len(swarm.alarms)} alarm(s)" if swarm.alarms else "landed")
+
+    def _choose_delivery(self) -> Script[Script[None]]:
+        """Do on the ground what the delivery needs, and return the script that flies it."""
+        swarm, legs = self.swarm, self._legs
+        if swarm.setup.delivery == "stream" or swarm.setup.backend.name == "builtin":
+            swarm.say(f"delivery: streaming setpoints at {self._streamer.rate:.0f} Hz")
+            return fly_streamed(swarm, self.rounds, self._streamer)
+        if (yield from self._buffered.fits()):
+            swarm.say(f"delivery: replanning in flight, at {1 / self._uploader.piece_time:.0f} pieces/s")
+            return self._buffered.fly()
+        cause = f"uploads of {1 / self._uploader.piece_time:.1f} pieces/s are too slow to replan in flight"
+        if not swarm.setup.backend.offsets:
+            cause = f"the {swarm.setup.backend.name} back end cannot double-buffer"
+        swarm.say(f"delivery: legs that start and end at rest, since {cause}")
+        yield from legs.preload()
+        if not legs.possible_in_flight and not self.rounds.finished:
+            swarm.warn(
+                "an upload in the air would cut off motion capture, so what follows this leg is streamed"
+            )
+        return self._fly_legs()
+
+    def _fly_legs(self) -> Script[None]:
+        legs = self._legs
+        while legs.preloaded or (not self.rounds.finished and legs.possible_in_flight):
+            if self._battery_low and self._stream_fits and not legs.preloaded:
+                # The battery might not outlast another upload.
+                break
+            yield from legs.fly_next()
+        if not self.rounds.finished:
+            self.swarm.say("streaming the rest of the flight")
+            yield from self._stream_from_rest()
+
+    def _stream_home(self, cause: str) -> Script[None]:
+        """Setpoints are all that still reaches the drones."""
+        swarm = self.swarm
+        swarm.alarm(f"{cause}; streaming the swarm home")
+        self.land()
+        yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end)
+        self.rounds.restart(swarm.course.latest.points[:, -1, -1])
+        yield from self._stream_from_rest()
+
+    def _stream_from_rest(self) -> Script[None]:
+        self._buffered.forget()
+        yield from fly_streamed(self.swarm, self.rounds, self._streamer)
+
+    def _respond(self) -> None:
+        """Act on what the watchdog has found, after the script has had its chance to stop a leg."""
+        swarm, itinerary = self.swarm, self.rounds.itinerary
+        if not self._battery_low and (low := self._watchdog.low_batteries()):
+            swarm.alarm(f"the battery of {swarm.named(low)} is low; going home to land")
+            self.land()
+            self._battery_low = True
+        idle = self.rounds.resting and self.rounds.flown >= self.rounds.last_move and not itinerary.on_mission
+        if not idle:
+            self._moved = swarm.now
+        elif swarm.now > self._moved + STUCK:
+            self._moved = swarm.now
+            self._give_up_on_planners()
+        self._watchdog.mark_hazards()
+        for drone in np.flatnonzero(swarm.airborne & ~swarm.obeying).tolist():
+            if drone not in self._landings and self._watchdog.may_land(drone):
+                self._landings[drone] = ground.land(swarm, self._streamer, drone)
+
+    def _give_up_on_planners(self) -> None:
+        swarm = self.swarm
+        if not self.rounds.itinerary.recalled and self.rounds.itinerary.stage == Stage.OUTBOUND:
+            swarm.alarm(f"no way to the starts was found in {STUCK:.0f} s; going home to land")
+            self.land()
+            return
+        places = self.rounds.points[:, -1, -1]
+        clear = columns_clear(swarm.world, places, swarm.pads[:, 2])
+        for drone in np.flatnonzero(swarm.obeying & clear).tolist():
+            swarm.give_up_on(drone, f"has waited {STUCK:.0f} s for the way home")
+        if swarm.obeying.any():
+            swarm.alarm(f"{swarm.named(np.flatnonzero(swarm.obeying))} cannot land, with an obstacle below")
+
+    def _land_all(self) -> Script[None]:
+        """Each drone goes down as soon as no other is below it."""
+        swarm = self.swarm
+        if swarm.airborne.any():
+            swarm.enter(Phase.LANDING, "landing")
+        while swarm.airborne.any() or self._landings:
+            for drone in np.flatnonzero(swarm.airborne).tolist():
+                if drone not in self._landings and self._watchdog.clear_below(drone):
+                    self._landings[drone] = ground.land(swarm, self._streamer, drone)
+            yield from swarm.sleep(WATCH_PERIOD)
+
+    def _repeat_emergency(self) -> Script[None]:
+        """A broadcast is not acknowledged, and the end of the flight also ends the server."""
+        for _ in range(5):
+            yield from self.swarm.sleep(0.1)
+            reply = self.swarm.link.call(ALL, Emergency())
+        yield from self.swarm.answered([reply], 10.0)
+        self.swarm.enter(Phase.FAILED, "emergency stop: all motors are off")
+
+
+def _resume(script: Script[None]) -> bool:
+    """Run a script until it waits. False if it has ended."""
+    try:
+        next(script)
+    except StopIteration:
+        return False
+    return True

@@ -1,0 +1,171 @@
+"""The bridge's side of a round: ask the gate for it, take what comes, and make it final."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swarm_bridge.delivery.itinerary import Itinerary
+from swarm_bridge.delivery.pads import inside
+from swarm_bridge.delivery.pieces import moves
+from swarm_bridge.delivery.swarm import Script, Swarm
+from swarm_bridge.follower import Follower
+from swarm_core import bezier
+from swarm_core.arrays import Bools, Floats, Ints
+from swarm_core.exchange import NONE, Confirmation, Delivery
+
+PATIENCE = 5.0
+"""s given to a round while no drone is waiting for it in motion."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tick:
+    """A request to plan a round, with all that a gate, even a restarted one, must know of the drones."""
+
+    round: int
+    budget: float
+    """s within which the delivery is of use."""
+    epoch: int
+    """When this changes the plan was abandoned, and all robots join anew."""
+    flown: int
+    confirmation: Confirmation
+    points: Floats
+    """(n, M, 8, 3), m: what the confirmed robots fly, from the confirmed round on."""
+    joiners: Ints
+    join_positions: Floats
+    ferried: Ints
+    ferry_goals: Floats
+    mission: bool
+    hold: bool
+
+
+def part_of(delivery: Delivery, rows: Bools) -> Delivery:
+    return replace(
+        delivery, robots=delivery.robots[rows], parents=delivery.parents[rows], points=delivery.points[rows]
+    )
+
+
+class Rounds:
+    """`round` is the first that is not final yet."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self.swarm, self.timing = swarm, swarm.world.timing
+        self.itinerary = Itinerary(swarm)
+        self.round = self.epoch = 0
+        self.flown = self.last_move = NONE
+        """The last round that the drones have flown, and the last that gave one somewhere to go."""
+        self.ticks: list[Tick] = []
+        """Requests for the gate, which the caller takes out."""
+        self.delivery: Delivery | None = None
+        self.ending = False
+        """No more rounds are wanted, wherever the drones are."""
+        self._begin(swarm.homes)
+
+    @property
+    def points(self) -> Floats:
+        """What all drones fly from this round on, unless it brings something new: (n, M, 8, 3), m."""
+        return self._follower.trajectories(self.round)[1]
+
+    @property
+    def resting(self) -> bool:
+        return not moves(self.points).any()
+
+    @property
+    def finished(self) -> bool:
+        if self.ending or not self.swarm.obeying.any():
+            return True
+        return self.resting and self.itinerary.at_home(self.points[:, -1, -1])
+
+    def restart(self, positions: Floats) -> None:
+        """Abandon what has not been flown. The drones rest at (n, 3) positions instead."""
+        self.epoch, self.last_move = self.epoch + 1, self.flown
+        self.itinerary.roll_back(self.flown, self.round)
+        self._begin(positions)
+
+    def open(self, budget: float) -> None:
+        swarm, anchors = self.swarm, self.points[:, -1, -1]
+        ferried, goals = self.itinerary.advance(self.round, anchors, self.resting)
+        joined, joiners = (
+            np.flatnonzero(swarm.obeying & self._joined),
+            np.flatnonzero(swarm.obeying & ~self._joined),
+        )
+        closed = self._follower.closed
+        self.delivery = None
+        self.ticks.append(
+            Tick(
+                round=self.round,
+                budget=budget,
+                epoch=self.epoch,
+                flown=self.flown,
+                confirmation=Confirmation(closed, joined, self._flying[joined]),
+                points=self._follower.trajectories(closed)[1][joined],
+                joiners=joiners,
+                join_positions=anchors[joiners],
+                ferried=ferried,
+                ferry_goals=goals,
+                mission=self.itinerary.on_mission,
+                hold=swarm.paused,
+            )
+        )
+
+    def ask(self, budget: float = PATIENCE) -> Script[None]:
+        """Open the round, and wait for its delivery as long as the budget lasts."""
+        self.open(budget)
+        yield from self.swarm.until(lambda: self.delivery is not None or self.ending, budget)
+
+    def admit(self, round_number: int, robots: Ints) -> None:
+        """The gate had these robots when it opened a round."""
+        if round_number >= self._first:
+            self._joined[robots[(robots >= 0) & (robots < len(self._joined))]] = True
+
+    def receive(self, delivery: Delivery) -> None:
+        robots, shape = delivery.robots, (len(delivery.robots), self.timing.horizon, bezier.POINTS, 3)
+        if delivery.round != self.round or self.delivery is not None:
+            return
+        known = ((robots >= 0) & (robots < len(self._joined))).all() and len(delivery.parents) == len(robots)
+        if len(robots) and not (
+            known and delivery.points.shape == shape and np.isfinite(delivery.points).all()
+        ):
+            self.swarm.warn(f"the delivery of round {delivery.round} is malformed, and is ignored")
+            return
+        self.delivery = replace(delivery, points=delivery.points.reshape(shape))
+        self.admit(delivery.round, robots)
+
+    def offered(self) -> Delivery:
+        """The part of the delivery that may be flown, as things stand now. Any part is safe."""
+        swarm, delivery = self.swarm, self.delivery
+        if delivery is None or swarm.paused or self.ending:
+            return Delivery(self.round, np.zeros(0, np.int64), np.zeros(0, np.int64), self.points[:0])
+        rows = swarm.obeying[delivery.robots] & (delivery.parents == self._flying[delivery.robots])
+        if swarm.hazards:
+            # The gate may not have heard of the newest hazard.
+            rows &= ~self._endangered(delivery.points) | self._endangered(self.points[delivery.robots])
+        return part_of(delivery, rows)
+
+    def close(self, taken: Delivery) -> Floats:
+        """Make the round final, and return what all drones fly from its start on."""
+        self._follower.receive(taken)
+        self._flying: Ints = self._follower.close(self.round).flying
+        points = self.points
+        if moves(points).any():
+            self.last_move = self.round
+        self.round, self.delivery = self.round + 1, None
+        return points
+
+    def skip_to_rest(self) -> None:
+        """Let the rounds go by in which the drones brake."""
+        pieces = np.flatnonzero(moves(self.points).any(axis=0)).max(initial=-1) + 1
+        self.round += math.ceil(pieces / self.timing.per_round)
+
+    def _begin(self, positions: Floats) -> None:
+        self._follower = Follower(self.timing)
+        for drone, position in enumerate(positions):
+            self._follower.add(drone, position)
+        self._flying = np.full(len(positions), NONE)
+        self._joined = np.zeros(len(positions), np.bool_)
+        self._first, self.delivery = self.round, None
+
+    def _endangered(self, points: Floats) -> Bools:
+        samples = bezier.evaluate(points, 1.0, np.linspace(0, self.timing.horizon, 8 * self.timing.horizon))
+        half = np.array(self.swarm.world.scenario.robot.half_extents)
+        return np.asarray(inside(self.swarm.hazard_boxes, samples, half).any(axis=-1))

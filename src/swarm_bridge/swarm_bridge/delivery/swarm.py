@@ -1,0 +1,137 @@
+"""The state that all scripts of a flight share, and their ways of waiting."""
+
+import math
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from swarm_bridge.delivery.backends import Backend
+from swarm_bridge.delivery.course import Course
+from swarm_bridge.delivery.link import Command, Link, Reply
+from swarm_bridge.delivery.tracker import Tracker
+from swarm_core.arrays import Floats
+from swarm_core.crazyflies import Crazyflie
+from swarm_core.errors import SwarmError
+from swarm_core.world import World
+
+T = TypeVar("T")
+Script: TypeAlias = Generator[None, None, T]
+
+STEP = 1 / 60
+"""s between two calls of `Flight.step`."""
+REPLY_TIME = 3.0
+"""s after which a server that has not answered a short command is taken to hang."""
+LEAST_MARGIN = 0.05
+"""m: real drones do not track more closely than this."""
+SIMULATED_TOLERANCE = 0.15
+"""m of tracking error allowed in a simulator, where the scenario's margin leaves no room for any."""
+
+
+class ServerHangs(SwarmError):
+    """A call to one drone has not returned. The server serves no other drone until it does."""
+
+
+class Phase(IntEnum):
+    PREFLIGHT = 0
+    READY = 1
+    TAKING_OFF = 2
+    FLYING = 3
+    LANDING = 4
+    LANDED = 5
+    FAILED = 6
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How to fly. `fleet` is every drone that the server connects to, in the scenario or not."""
+
+    backend: Backend
+    delivery: Literal["upload", "stream"] = "upload"
+    fleet: tuple[Crazyflie, ...] = ()
+    mocap_rate: float = 100.0
+    autostart: bool = True
+    stay: bool = False
+
+
+class Swarm:
+    """The drones as the bridge knows them."""
+
+    def __init__(self, world: World, setup: Setup, link: Link, tracker: Tracker) -> None:
+        self.world, self.setup, self.link, self.tracker = world, setup, link, tracker
+        self.names = [robot.name for robot in world.scenario.robots]
+        margin, count = world.scenario.robot.margin, len(self.names)
+        self.tolerance = margin if margin >= LEAST_MARGIN else SIMULATED_TOLERANCE
+        """m of tracking error, on any axis."""
+        self.now = math.nan
+        self.phase, self.message = Phase.PREFLIGHT, "starting"
+        self.alarms: list[str] = []
+        self.log: list[tuple[Literal["info", "warning", "error"], str]] = []
+        """Lines for the operator, which the caller takes out."""
+        self.pads: Floats = np.zeros((count, 3))
+        self.homes: Floats = np.zeros((count, 3))
+        self.course = Course(self.pads, 0.0)
+        self.airborne = np.zeros(count, np.bool_)
+        self.hazards: dict[int, Floats] = {}
+        """The (2, 3) box, down to the floor, of each drone that is out of the flight."""
+        self.hazards_changed = -math.inf
+        self.obeying = np.ones(count, np.bool_)
+        self.paused = False
+        """Some pose is stale, so no drone is given anything new."""
+        self.interruptions = 0
+        """Counts the events that make a leg, planned earlier, unfit to fly on."""
+        self.uploading = False
+
+    @property
+    def hazard_boxes(self) -> Floats:
+        """(k, 2, 3), m."""
+        return np.array(list(self.hazards.values()), np.float64).reshape(-1, 2, 3)
+
+    def named(self, drones: Iterable[int]) -> str:
+        return ", ".join(self.names[drone] for drone in drones)
+
+    def enter(self, phase: Phase, message: str) -> None:
+        if (phase, message) != (self.phase, self.message):
+            self.phase, self.message = phase, message
+            self.log.append(("error" if phase == Phase.FAILED else "info", message))
+
+    def say(self, message: str) -> None:
+        self.enter(self.phase, message)
+
+    def warn(self, message: str) -> None:
+        self.log.append(("warning", message))
+
+    def alarm(self, message: str) -> None:
+        self.alarms.append(message)
+        self.log.append(("error", message))
+
+    def give_up_on(self, drone: int, cause: str) -> None:
+        """Take a drone out of the flight: it gets nothing new, and the others keep clear of it."""
+        self.obeying[drone] = False
+        self.interruptions += 1
+        self.alarm(f"{self.names[drone]} {cause}; it is now an obstacle, and lands where it is")
+
+    def until(self, condition: Callable[[], object], timeout: float = math.inf) -> Script[bool]:
+        """Wait for a condition, and say whether it came in time."""
+        deadline = self.now + timeout
+        while not condition():
+            if self.now >= deadline:
+                return False
+            yield
+        return True
+
+    def sleep(self, seconds: float) -> Script[None]:
+        yield from self.until(lambda: False, seconds)
+
+    def answered(self, replies: Collection[Reply], timeout: float) -> Script[bool]:
+        return (yield from self.until(lambda: all(reply.done() for reply in replies), timeout))
+
+    def command(self, commands: Mapping[int, Command], timeout: float = REPLY_TIME) -> Script[None]:
+        """Send each drone its command, and wait until the server has taken them all."""
+        replies = {drone: self.link.call(drone, command) for drone, command in commands.items()}
+        if not (yield from self.answered(replies.values(), timeout)):
+            drone = next(drone for drone, reply in replies.items() if not reply.done())
+            action = type(commands[drone]).__name__.lower()
+            raise ServerHangs(f"the {action} call to {self.names[drone]} has hung for {timeout:.0f} s")

@@ -1,0 +1,162 @@
+"""Each fault in flight, and the response that docs/bridge.md states for it."""
+
+import math
+
+import numpy as np
+import pytest
+from strict_crazyswarm.bench import Bench
+from strict_crazyswarm.rooms import collisions, crossing
+
+from swarm_bridge.delivery import legs
+from swarm_bridge.delivery.link import Emergency, Land, Start, Takeoff, Upload
+from swarm_core.world import World
+
+STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}
+every_delivery = pytest.mark.parametrize(
+    "settings", [STREAM, BUFFERED, LEGS], ids=["stream", "buffered", "legs"]
+)
+
+
+def test_a_missed_start_stops_the_leg_within_its_opening():
+    bench = Bench(crossing(), **LEGS)
+    bench.server.missed[2, Start] = 1
+    bench.run(lambda: bench.swarm.alarms)
+    assert bench.swarm.alarms == ["cf3 missed the start of a leg; all were stopped"]
+    assert np.abs(np.array(bench.server.track)[:, :, :2] - bench.swarm.pads[:, :2]).max() < 0.01
+    bench.run().assert_complete()
+
+
+def test_without_the_opening_check_a_missed_start_is_a_collision(monkeypatch):
+    monkeypatch.setattr(legs.Legs, "_watch_nods", lambda *_: (yield) or set())
+    monkeypatch.setattr("swarm_bridge.delivery.watchdog.ASTRAY", math.inf)
+    bench = Bench(crossing(), **LEGS)
+    bench.server.missed[2, Start] = 1
+    bench.run()
+    assert collisions(bench.scenario, bench.server.times, bench.server.track)
+
+
+def test_a_drone_that_never_starts_is_left_behind():
+    bench = Bench(crossing(3), **LEGS)
+    bench.server.missed[2, Start] = 99
+    bench.run().assert_landed()
+    assert bench.missed_goals == ["cf3"] and "cf3 missed 3 starts" in bench.story
+
+
+@pytest.mark.parametrize("misses", [1, 2])
+def test_a_missed_start_in_flight_brings_all_to_rest_and_they_go_on(misses):
+    bench = Bench(crossing(), **BUFFERED).run_to_full_speed()
+    fastest = int(bench.speeds.argmax())
+    bench.server.missed[fastest, Start] = misses
+    bench.run().assert_complete()
+    assert f"cf{fastest + 1} missed a start" in bench.story and bench.ticks[-1].epoch > bench.ticks[0].epoch
+
+
+@every_delivery
+def test_a_short_gap_in_the_poses_only_stops_the_swarm_for_a_while(settings):
+    bench = Bench(crossing(), **settings).run_to_full_speed()
+    bench.hidden = {1}
+    bench.wait(1.8)
+    assert bench.speeds.max() < 0.7
+    bench.hidden = set()
+    bench.run().assert_complete()
+    assert bench.swarm.alarms == ["the pose of cf2 is stale; the swarm stops until it is back"]
+
+
+@every_delivery
+@pytest.mark.parametrize("fault", ["hidden", "pushed", "tumbled"])
+def test_a_drone_that_stops_obeying_comes_down_and_the_others_go_round(settings, fault):
+    bench = Bench(crossing(3, radius=2.6), **settings).run_to_full_speed()
+    drone = bench.server.drones[0]
+    if fault == "hidden":
+        bench.hidden = {0}
+    drone.pushed, drone.tumbled = np.array([0.0, 0.2, 0.0]) * (fault == "pushed"), fault == "tumbled"
+    bench.run().assert_landed()
+    assert bench.missed_goals == ["cf1"] and bench.on_pads == [False, True, True]
+    ((low, high),) = bench.swarm.hazard_boxes
+    assert (low <= drone.position).all() and (drone.position <= high).all() and low[2] <= 0
+    assert 0 not in bench.ticks[-1].confirmation.robots
+
+
+def test_an_error_within_the_margin_is_no_fault():
+    bench = Bench(crossing(), **BUFFERED)
+    for drone in bench.server.drones:
+        drone.pushed = np.array([0.0, 0.0, -0.07])
+    bench.run().assert_landed()
+    assert not bench.swarm.alarms
+
+
+@every_delivery
+def test_without_any_poses_all_come_to_rest_and_land(settings):
+    bench = Bench(crossing(), **settings).run_to_full_speed()
+    bench.hidden = {0, 1, 2, 3}
+    bench.run(within=15).assert_landed()
+
+
+@every_delivery
+def test_a_low_battery_sends_the_swarm_home(settings):
+    bench = Bench(crossing(radius=4.0), **settings).run_to_full_speed()
+    bench.server.drones[3].low_power, since = True, bench.now
+    bench.run(within=20).assert_landed()
+    assert all(bench.on_pads) and "the battery of cf4 is low" in bench.story
+    assert settings != LEGS or not bench.server.count(Upload, since)
+
+
+def test_an_upload_that_hangs_on_the_ground_ends_the_flight_there():
+    bench = Bench(crossing())
+    bench.server.hangs_on = 1
+    bench.run()
+    assert bench.swarm.phase.name == "FAILED" and "the upload call to cf2 has hung" in bench.swarm.message
+    assert not bench.server.count(Takeoff)
+
+
+@pytest.mark.parametrize("settings", [BUFFERED, LEGS], ids=["buffered", "legs"])
+def test_after_an_upload_hangs_in_the_air_the_swarm_is_streamed_home(settings):
+    bench = Bench(crossing(radius=4.0), **settings).run_to_full_speed()
+    bench.server.hangs_on = 1
+    # A short hold ends the leg, so that another is uploaded.
+    bench.planners.holding = True
+    bench.wait(0.1).planners.holding = False
+    bench.run().assert_landed()
+    assert all(bench.on_pads) and "streaming the swarm home" in bench.story
+
+
+def test_an_emergency_stop_passes_a_hung_upload_and_a_lost_packet():
+    bench = Bench(crossing(), **BUFFERED).run_to_full_speed()
+    bench.server.hangs_on, bench.server.missed[0, Emergency] = 1, 1
+    bench.wait(1.5)
+    assert bench.server.uploading
+    bench.flight.emergency()
+    assert all(drone.locked for drone in bench.wait(0.2).server.drones)
+    assert bench.run().swarm.phase.name == "FAILED" and not any(bench.wait(1).airborne)
+
+
+@every_delivery
+def test_the_swarm_can_be_landed_with_the_planners_dead(settings):
+    bench = Bench(crossing(2), **settings).run_to_full_speed()
+    bench.planning_time = math.inf
+    bench.flight.land()
+    bench.run(within=60).assert_landed()
+
+
+def test_a_new_obstacle_in_a_leg_stops_it():
+    bench = Bench(crossing(2), **LEGS).run_to_full_speed()
+    aside, ahead = np.array([[[2.5, 2.5, 0], [2.6, 2.6, 1]]]), np.array([[[-0.1, -3, 0], [0.1, 3, 2.2]]])
+    bench.swarm.world = World.of(bench.scenario, aside, [])
+    assert not bench.wait(0.1).swarm.alarms
+    bench.swarm.world = World.of(bench.scenario, ahead, [])
+    assert bench.wait(1.5).speeds.max() < 0.05 and "a new obstacle is in the way" in bench.story
+
+
+def test_if_one_drone_does_not_take_off_all_land():
+    bench = Bench(crossing(), **STREAM)
+    bench.server.missed[1, Takeoff] = 1
+    bench.run().assert_safe()
+    assert bench.swarm.phase.name == "FAILED" and "cf2 did not take off" in bench.swarm.message
+    assert all(bench.on_pads)
+
+
+def test_a_missed_landing_is_repeated_and_the_drone_is_not_disarmed_in_the_air():
+    bench = Bench(crossing(2), **BUFFERED)
+    bench.server.missed[1, Land] = 1
+    bench.run().assert_complete()
+    assert bench.server.count(Land) == 3
