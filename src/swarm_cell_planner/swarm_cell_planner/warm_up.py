@@ -1,0 +1,28 @@
+"""Load or compile the path planner's kernels before a flight, so that no round waits for them."""
+
+import numpy as np
+
+from swarm_cell_planner.ecbs import ecbs
+from swarm_cell_planner.graph import Distances, Task, build_graph
+from swarm_cell_planner.lacam import lacam
+from swarm_cell_planner.lns import Plan
+from swarm_cell_planner.search import Searcher, Style
+from swarm_cell_planner.table import Table
+from swarm_core.conflicts import annotate
+from swarm_core.geometry import segments_meet
+
+
+def warm_up() -> None:
+    """Have every solver take two robots past each other on a square."""
+    points = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    edges, pair = np.array([[0, 1], [1, 2], [2, 3], [3, 0]]), (0.2, 0.2, 0.2)
+    conflicts = annotate(np.concatenate([np.stack([points, points], axis=1), points[edges]]), pair)
+    graph = build_graph(points, np.vstack([edges, edges[:, ::-1]]), np.tile(np.arange(4, 8), 2), conflicts, 1)
+    distances, searcher, random = Distances(graph), Searcher(), np.random.default_rng(0)
+    tasks = [Task(0, 1, True, distances.to(1)), Task(1, 0, True, distances.to(0))]
+    ecbs(graph, tasks, 2.0, 16, searcher, 10_000)
+    paths, _ = lacam(graph, tasks, random, 100)
+    Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0)).improve(
+        np.ones(2), random, 5000
+    )
+    segments_meet(pair, pair, pair, pair, pair)
