@@ -4,12 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from swarm_core.arrays import Floats, offsets_of
+from swarm_core.arrays import Bools, Floats, offsets_of
 from swarm_core.exchange import Orders
+from swarm_core.kernel import kernel
 from swarm_core.layout import Layout
 from swarm_core.world import World
 from swarm_sim.trace import Chart, CorridorOf
 from swarm_traj.corridor import corridor_of, references_of
+
+_HUGE, _SLACK = 1e6, 1e-6  # m
 
 
 def chart_of(layout: Layout) -> Chart:
@@ -43,6 +46,53 @@ def corridors_of(world: World, orders: Orders) -> CorridorOf:
 
     def corridor(row: int) -> list[Floats]:
         offsets, planes = corridor_of(world, references(), row)
-        return list(np.split(planes, offsets[1:-1]))
+        return [piece[bounding(piece)] for piece in np.split(planes, offsets[1:-1])]
 
     return corridor
+
+
+@kernel
+def bounding(planes: Floats) -> Bools:
+    """Which of (h, 4) half-spaces with unit normals give their polytope a face. In a crowd, few do.
+
+    A plane does if anything is left of a huge square on it, once all the others have clipped that.
+    """
+    kept = np.zeros(len(planes), np.bool_)
+    polygon, clipped = np.empty((2 * len(planes) + 8, 2)), np.empty((2 * len(planes) + 8, 2))
+    for index in range(len(planes)):
+        x, y, z, bound = planes[index, 0], planes[index, 1], planes[index, 2], planes[index, 3]
+        ux, uy, uz = (-y, x, 0.0) if abs(z) < 0.7 else (0.0, -z, y)
+        vx, vy, vz = y * uz - z * uy, z * ux - x * uz, x * uy - y * ux
+        count = 4
+        for corner in range(count):
+            polygon[corner, 0] = _HUGE if corner < 2 else -_HUGE
+            polygon[corner, 1] = _HUGE if 0 < corner < 3 else -_HUGE
+        for other in range(len(planes)):
+            a, b, c = planes[other, 0], planes[other, 1], planes[other, 2]
+            along_u, along_v = a * ux + b * uy + c * uz, a * vx + b * vy + c * vz
+            room = planes[other, 3] - bound * (a * x + b * y + c * z) + _SLACK
+            count = _clip(polygon, count, along_u, along_v, room, clipped)
+            polygon, clipped = clipped, polygon
+            if not count:
+                break
+        kept[index] = count > 0
+    return kept
+
+
+@kernel
+def _clip(polygon: Floats, count: int, a: float, b: float, bound: float, clipped: Floats) -> int:
+    """Write the part of a convex polygon with `a x + b y <= bound`, and return its number of corners."""
+    written = 0
+    for corner in range(min(count, len(clipped) // 2)):
+        after = corner + 1 if corner + 1 < count else 0
+        here = a * polygon[corner, 0] + b * polygon[corner, 1] - bound
+        there = a * polygon[after, 0] + b * polygon[after, 1] - bound
+        if here <= 0:
+            clipped[written, 0], clipped[written, 1] = polygon[corner, 0], polygon[corner, 1]
+            written += 1
+        if (here <= 0) != (there <= 0):
+            for axis in range(2):
+                step = polygon[after, axis] - polygon[corner, axis]
+                clipped[written, axis] = polygon[corner, axis] + step * here / (here - there)
+            written += 1
+    return written

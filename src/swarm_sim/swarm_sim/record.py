@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import perm
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,7 @@ class Trajectory:
         local = np.clip(times - self.knots[piece], 0.0, self.durations[piece])[:, None]
         values = np.zeros((len(times), 3))
         for power in range(bezier.DEGREE, order - 1, -1):
-            factor = np.prod(np.arange(power - order + 1, power + 1))
-            values = values * local + factor * self.coefficients[piece, :, power]
+            values = values * local + perm(power, order) * self.coefficients[piece, :, power]
         return values
 
     def control_points(self) -> Floats:

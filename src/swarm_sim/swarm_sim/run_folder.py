@@ -5,6 +5,7 @@ import json
 import shutil
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -112,7 +113,15 @@ def _reading(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     except KeyError as error:
         raise InputError(f"{path} is damaged: {error} is missing") from error
-    except (ValueError, TypeError, AttributeError, EOFError, RecursionError, zipfile.BadZipFile) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        EOFError,
+        RecursionError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(f"{path} is damaged: {error}") from error
 
 

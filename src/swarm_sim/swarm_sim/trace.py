@@ -121,8 +121,9 @@ def _sketch(time: float, rows: Mapping[int, Floats], width: int) -> Sketches:
 def _corridor_sketch(time: float, orders: Orders, corridor_of: CorridorOf, below: float) -> Sketches:
     rows = {}
     for row in np.flatnonzero(orders.settled & (orders.robots < below)):
-        pieces = [np.insert(planes, 0, piece, axis=1) for piece, planes in enumerate(corridor_of(int(row)))]
-        rows[int(orders.robots[row])] = np.concatenate([np.empty((0, 5)), *pieces])
+        pieces = corridor_of(int(row))
+        numbers = np.repeat(np.arange(len(pieces)), [len(planes) for planes in pieces])
+        rows[int(orders.robots[row])] = np.column_stack([numbers, np.concatenate(pieces)])
     return _sketch(time, rows, 5)
 
 

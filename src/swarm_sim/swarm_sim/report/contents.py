@@ -10,7 +10,7 @@ from swarm_core.scenario import Point, Scenario
 from swarm_sim.check.verdict import Verdict
 from swarm_sim.progress import Itinerary, follow_all, itineraries
 from swarm_sim.record import Run
-from swarm_sim.report.scenery import Scenery, drone_shape, first_view, robot_colours
+from swarm_sim.report.scenery import Scenery, drone_shape, first_view, framing, robot_colours
 from swarm_sim.report.tracks import Tracks, curve_of, highest_norms, least_separations, measured_positions
 from swarm_sim.trace import Chart, Sketches, Trace
 
@@ -19,8 +19,10 @@ MAX_NOTES = 200  # of each kind
 NEVER = 1e30  # s; JSON has no infinity
 
 
-def room_contents(scenario: Scenario, starts: Sequence[Point], chart: Chart | None) -> dict[str, Any]:
-    """The part that a report shares with the view of a scenario."""
+def room_contents(
+    scenario: Scenario, starts: Sequence[Point], places: Floats, chart: Chart | None
+) -> dict[str, Any]:
+    """The part that a report shares with the view of a scenario. It opens with `places` in sight."""
     scenery, (triangles, tints) = Scenery.of(scenario), drone_shape()
     return {
         "room": vars(scenario.workspace),
@@ -29,6 +31,7 @@ def room_contents(scenario: Scenario, starts: Sequence[Point], chart: Chart | No
         "drone": {"triangles": triangles, "tints": tints},
         "colours": robot_colours(np.array(starts).reshape(-1, 3)),
         "view": first_view(scenario, scenery),
+        "framing": framing(scenario.workspace, scenery, places).tolist(),
         "scenery": vars(scenery),
         "chart": None if chart is None else _chart_contents(chart),
     }
@@ -68,17 +71,13 @@ def run_contents(run: Run, verdict: Verdict) -> dict[str, Any]:
         if verdict.arrived < verdict.robots
         else "Safe, but robots starved or never joined or left"
     )
-    return room_contents(run.scenario, starts, trace.chart if trace else None) | {
+    return room_contents(run.scenario, starts, tracks.positions, trace.chart if trace else None) | {
         "subtitle": f"{size_text(len(names), summary.cells)} · {summary.planner} · seed {summary.seed}",
         "verdict": {
             "level": "good" if verdict.passed else "warn" if verdict.safe else "bad",
             "word": "Passed" if verdict.passed else late if verdict.safe else "Failed",
             "text": f"{verdict.arrived} of {verdict.robots} arrived. "
-            + (
-                "No collision, and every limit kept."
-                if verdict.safe
-                else "The checker found the faults below."
-            ),
+            + ("No collision, all limits kept." if verdict.safe else "The checker found the faults below."),
         },
         "figures": _figures(run, verdict),
         "notes": _notes(run, verdict),
@@ -132,13 +131,21 @@ def _figures(run: Run, verdict: Verdict) -> list[tuple[str, str, str]]:
         (
             "Makespan",
             "–" if makespan is None else f"{makespan:.1f} s",
-            f"{ratio}free-flight bound {bound:.1f} s",
+            f"{ratio}free flight, {bound:.1f} s",
         )
     ]
     if verdict.closest:
-        figures.append(("Closest", f"{verdict.closest.value:.3f}", "box widths; 1 is touching"))
+        figures.append(("Closest", f"{verdict.closest.value:.3f}", "box widths"))
     if verdict.closest_flown:
         figures.append(("Closest, measured", f"{verdict.closest_flown.value:.3f}", "bare box widths"))
+    if slowest := run.summary.slowest_round_s:
+        figures.append(
+            (
+                "Slowest round",
+                f"{slowest:.2f} s",
+                f"of {run.summary.rounds}; δl is {run.scenario.paths.period:g} s",
+            )
+        )
     if verdict.goals_reached > verdict.robots or run.scenario.events:
         figures.append(("Goals", str(verdict.goals_reached), f"{verdict.goals_per_minute:.1f} per minute"))
         if verdict.longest_wait:

@@ -14,6 +14,7 @@ from swarm_sim.report.scenery import (
     Scenery,
     drone_shape,
     first_view,
+    framing,
     placed,
     robot_colours,
     surface_of,
@@ -25,7 +26,7 @@ _FINE = 2  # samples along each side of a pixel
 _STONE, _NEW_STONE = np.array([0.76, 0.8, 0.86]), np.array([1, 0.68, 0.5])
 _LIGHT, _SLANT = np.array([-0.25, -0.45, 0.86]), np.array([0.22, 0.154])
 _CUBE_FACES, _CUBE_EDGES = surface_of(CORNERS)
-_FRAME_MS, _FRAMES, _PAUSE_MS = 70, 120, 1000
+_FRAME_MS, _FRAMES, _PAUSE_MS = 80, 100, 1000
 _SHORT_TRAIL = 6.0  # s
 
 
@@ -35,7 +36,7 @@ class Studio:
     def __init__(self, run: Run, width: int, view: tuple[float, float] | None = None) -> None:
         self.run, self._tracks, self._scenery = run, Tracks.of(run), Scenery.of(run.scenario)
         self._room = np.array([run.scenario.workspace.min + run.scenario.workspace.max])
-        corners = placed(CORNERS[None], self._room)[0, 0]
+        corners = framing(run.scenario.workspace, self._scenery, self._tracks.positions)
         self._lens = Lens.around(corners, *(view or first_view(run.scenario, self._scenery)), _FINE * width)
         self._pen = _FINE * max(width / 1200, 0.7)  # samples across a thin line
         starts = np.array([each.coefficients[0, :, 0] for each in run.trajectories.values()]).reshape(-1, 3)
@@ -92,7 +93,7 @@ class Studio:
         sample = float(np.linalg.norm(self._lens.eye - self._room.reshape(2, 3).mean(0))) / self._lens.zoom
         size = max(
             min(self.run.scenario.robot.half_extents[:2]),
-            (4 if len(places) > 300 else 8) * self._pen * sample,
+            (4 if len(places) > 300 else 8 if len(places) > 60 else 10) * self._pen * sample,
         )
         up = _unit(accelerations + np.array([0, 0, 9.81]))
         side = _unit(np.cross(up, [1.0, 0, 0]))
@@ -153,7 +154,6 @@ class Studio:
             lines[:, :, axis] = marks[:, None]
             canvas.lines(self._flat(lines), _grey(0.905), self._pen, behind=True)
         edges = placed(_CUBE_EDGES, self._room)[0]
-        canvas.lines(edges, _grey(0.88), self._pen, behind=True)
         canvas.lines(self._flat(edges), _grey(0.75), 1.2 * self._pen, behind=True)
         return canvas
 

@@ -35,7 +35,7 @@ def scenario_contents(scenario: Scenario) -> dict[str, Any]:
     reached: list[set[int]] = [set() for _ in robots]
     for robot, vertex in seen.tolist():
         reached[robot].add(int(parts[vertex]))
-    return room_contents(scenario, [robot.start for robot in robots], chart) | {
+    return room_contents(scenario, [robot.start for robot in robots], layout.points, chart) | {
         "subtitle": f"{size_text(len(robots), layout.tree.count)} · before the flight",
         "verdict": {
             "level": "bad" if notes else "good",

@@ -1,5 +1,6 @@
 """A small depth-buffered rasterizer, so that exporting pictures needs no browser and no GPU."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -9,12 +10,12 @@ from swarm_core.arrays import Floats
 from swarm_core.kernel import kernel
 
 _FOCAL = 4.2  # as in web/camera.js
-_BORDER = 0.02  # of the width
+_BORDER = 0.025  # of the width
 
 
 @dataclass(frozen=True, eq=False)
 class Lens:
-    """A camera that looks at the room's centre. The picture is cropped to the room."""
+    """A camera whose picture is cropped to the places that it must show."""
 
     eye: Floats
     axes: Floats
@@ -30,7 +31,9 @@ class Lens:
         a, e = math.radians(azimuth), math.radians(elevation)
         back = np.array([math.cos(a) * math.cos(e), math.sin(a) * math.cos(e), math.sin(e)])
         right = np.array([-math.sin(a), math.cos(a), 0.0])
-        eye = corners.mean(0) + back * _FOCAL * np.linalg.norm(np.ptp(corners, axis=0)) / 2
+        eye = (corners.min(0) + corners.max(0)) / 2 + back * _FOCAL * np.linalg.norm(
+            np.ptp(corners, axis=0)
+        ) / 2
         axes = np.array([right, np.cross(right, back), -back])
         seen = Lens(eye, axes, 1.0, np.zeros(2), width, width).project(corners)[:, :2]
         zoom = float(width * (1 - 2 * _BORDER) / np.ptp(seen, axis=0).max())
@@ -54,9 +57,8 @@ class Canvas:
         self.nearness = np.zeros((lens.height, lens.width), np.float32)
 
     def copy(self) -> "Canvas":
-        other = Canvas(self.lens)
-        other.pixels[:] = self.pixels
-        other.nearness[:] = self.nearness
+        other = copy.copy(self)
+        other.pixels, other.nearness = self.pixels.copy(), self.nearness.copy()
         return other
 
     def triangles(self, corners: Floats, colours: Floats, *, behind: bool = False) -> None:
@@ -76,10 +78,7 @@ class Canvas:
 
     def blend(self, other: "Canvas", opacity: float) -> None:
         """Lay another canvas over this one wherever it is nearer."""
-        nearer = other.nearness > self.nearness
-        self.pixels[nearer] = self.pixels[nearer] * np.float32(1 - opacity) + other.pixels[
-            nearer
-        ] * np.float32(opacity)
+        _blend(self.pixels, self.nearness, other.pixels, other.nearness, opacity)
 
     def _fill(self, seen: Floats, colours: Floats, behind: bool) -> None:
         levels = np.broadcast_to(np.clip(colours, 0, 1) * 255 + 0.5, (len(seen), 3)).astype(
@@ -113,3 +112,11 @@ def _fill(pixels: Floats, nearness: Floats, triangles: Floats, colours: Floats, 
                         nearness[y, x] = here
                     for channel in range(3):
                         pixels[y, x, channel] = colours[index, channel]
+
+
+@kernel
+def _blend(pixels: Floats, nearness: Floats, over: Floats, over_nearness: Floats, opacity: float) -> None:
+    for y, x in np.ndindex(nearness.shape):
+        if over_nearness[y, x] > nearness[y, x]:
+            for channel in range(3):
+                pixels[y, x, channel] = (1 - opacity) * pixels[y, x, channel] + opacity * over[y, x, channel]

@@ -113,5 +113,17 @@ def drone_shape() -> tuple[Floats, Floats]:
 def first_view(scenario: Scenario, scenery: Scenery) -> tuple[float, float]:
     """The camera's azimuth and elevation, degrees: facing the long side, and steep over a scan's walls."""
     x, y, _ = np.subtract(scenario.workspace.max, scenario.workspace.min)
-    turn = 28.0 if max(x, y) < 2 * min(x, y) else 12.0
-    return (-90.0 if x >= y else 0.0) + turn, 58.0 if scenery.scanned else 36.0
+    turn = 18.0 if max(x, y) < 2 * min(x, y) else 8.0
+    return (-90.0 if x >= y else 0.0) + turn, 58.0 if scenery.scanned else 38.0
+
+
+def framing(workspace: Box, scenery: Scenery, places: Floats) -> Floats:
+    """The few points that a picture must hold to show the floor, the obstacles and (n, 3) places."""
+    low, high = np.array(workspace.min), np.array(workspace.max)
+    floor = low + CORNERS * (high - low) * [1, 1, 0.01]
+    solid = placed(CORNERS[None], scenery.boxes).reshape(-1, 3), scenery.triangles[:, :9].reshape(-1, 3)
+    points = np.concatenate(
+        [floor, np.clip(np.concatenate([*solid, places[:: len(places) // 50_000 + 1]]), low, high)]
+    )
+    outermost: Floats = points[ConvexHull((points - low) / (high - low)).vertices]
+    return outermost

@@ -3,8 +3,8 @@
 const FOCAL = 4.2; // in half heights of the picture: a long lens, which keeps the room's shape
 
 class Camera {
-  constructor(canvas, room, onChange, onClick) {
-    Object.assign(this, { canvas, room, onChange });
+  constructor(canvas, { room, framing }, onChange, onClick) {
+    Object.assign(this, { canvas, room, framing, onChange });
     let travel = 0, last = null;
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
@@ -14,6 +14,7 @@ class Camera {
       if (!last || event.pointerId !== last.pointerId) return;
       const x = event.clientX - last.clientX, y = event.clientY - last.clientY;
       [travel, last] = [travel + Math.hypot(x, y), event];
+      if (travel < 4) return; // still a click
       if (event.shiftKey || event.buttons > 1) this.pan(x, y);
       else this.turn(this.azimuth - 0.3 * x, this.elevation + 0.3 * y);
       this.moved = true;
@@ -57,20 +58,19 @@ class Camera {
     this.onChange();
   }
 
-  /** Fill the picture with the room. */
-  fit() {
-    const corners = boxFaces(this.room.min, this.room.max).flat();
+  /** Fill the picture with the flight, or with the whole room. */
+  fit(wholeRoom) {
+    const points = wholeRoom ? boxFaces(this.room.min, this.room.max).flat() : this.framing;
     const width = Math.max(this.canvas.clientWidth, 1), height = Math.max(this.canvas.clientHeight, 1);
     this.target = mix(this.room.min, this.room.max, 0.5);
     this.distance = 3 * norm(sub(this.room.max, this.room.min));
     for (let pass = 0; pass < 12; pass++) {
-      const seen = corners.map((corner) => this.project(corner));
+      const seen = points.map((point) => this.project(point));
       const [xs, ys] = [0, 1].map((axis) => seen.map((point) => point[axis]));
       const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
       this.pan((width - left - right) / 2, (0.96 * height - top - bottom) / 2);
       this.distance *= Math.max((right - left) / (0.95 * width), (bottom - top) / (0.9 * height)) ** 0.7;
     }
-    this.moved = false;
   }
 
   get eye() {

@@ -41,7 +41,7 @@ async function main() {
     byId("robot").value = state.chosen ?? "";
     byId("status").textContent = statusOf(data, swarm, state);
     for (const plot of plots) plot.draw(state);
-    if (!camera.moved) camera.fit();
+    if (!camera.moved) camera.fit(state.layers.has("cells") || state.layers.has("roadmap"));
     scene?.draw(camera, state);
     showLabels(data, swarm, camera, state);
   }
@@ -57,13 +57,13 @@ async function main() {
 
   function look(azimuth, elevation) {
     camera.turn(azimuth, elevation);
-    camera.fit();
+    camera.moved = false;
     change();
   }
 
   const seek = (time) => change({ time, playing: false });
   const play = () => change({ playing: !state.playing, time: state.time < data.duration ? state.time : 0 });
-  const camera = new Camera(canvas, data.room, change, pick);
+  const camera = new Camera(canvas, data, change, pick);
   const plots = data.plots.map((plot) => new Plot(byId("plots"), plot, swarm, seek));
   fillPanel(data, swarm, change);
   for (const name of layers.keys()) {

@@ -128,6 +128,11 @@ class Painter {
     gl.blendFunc(gl.SRC_ALPHA, gl.ONE_MINUS_SRC_ALPHA);
   }
 
+  clearDepth() {
+    this.gl.depthMask(true);
+    this.gl.clear(this.gl.DEPTH_BUFFER_BIT);
+  }
+
   /** Options: the uniforms of SHARED_GLSL, and whether to write `depth` and `colour` and `cull` back faces. */
   use(program, { depth = true, colour = true, cull = false, ...uniforms }) {
     const gl = this.gl, place = (name) => gl.getUniformLocation(program, name);

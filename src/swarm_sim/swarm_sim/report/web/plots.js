@@ -18,8 +18,9 @@ class Plot {
     this.canvas = element(figure, "canvas");
     const finite = plot.values.filter(Number.isFinite), highest = finite.reduce((a, b) => Math.max(a, b), plot.limit ?? 1);
     const lowest = finite.reduce((a, b) => Math.min(a, b), highest);
-    // Separation matters near its limit, so large ones are cut off.
-    this.top = 1.12 * (plot.floor ? Math.min(highest, Math.max(3, 2 * lowest)) : highest);
+    // Separation and computing time matter near their limits, so what is far above is cut off.
+    const enough = plot.floor ? Math.max(3, 2 * lowest) : plot.steps && plot.limit ? Math.max(4 * plot.limit, 2 * finite.toSorted()[finite.length >> 1]) : highest;
+    this.top = 1.12 * Math.min(highest, enough);
     this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
       if (event.buttons) seek(((event.offsetX - MARGIN.left) / this.innerWidth) * this.duration);
     };

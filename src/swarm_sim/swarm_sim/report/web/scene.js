@@ -48,7 +48,8 @@ class Scene {
     const { paint, data } = this, { time, layers } = state, room = data.room;
     const ceiling = state.cut < 1 ? mix(room.min, room.max, state.cut)[2] : 1e9;
     paint.begin(camera);
-    const present = this.swarm.present(time), size = Math.max(data.droneSize, (present.length > 300 ? 4 : 8) * camera.pixel);
+    const present = this.swarm.present(time);
+    const size = Math.max(data.droneSize, (present.length > 300 ? 4 : present.length > 60 ? 7 : 9) * camera.pixel);
     const drone = this.cached("drone", () => this.droneMesh()), drones = paint.once(this.drones(present, state, size));
     const trails = paint.once(layers.has("trails") ? this.trails(this.swarm.planned, present, state) : []);
 
@@ -64,9 +65,13 @@ class Scene {
     if (layers.has("measured")) paint.lines(paint.once(this.trails(this.swarm.measured, present, state, INK)));
     paint.lines(paint.once(this.markers(present, state, size)));
     paint.mesh(drone, { copies: drones });
-    const corridors = state.chosen === null ? null : this.plan(state);
     if (layers.has("obstacles")) this.glass(time, ceiling);
-    if (corridors) paint.mesh(corridors, { opacity: 0.07, depth: false, cull: true });
+    if (!present.includes(state.chosen)) return;
+    // The chosen robot shows through everything.
+    paint.clearDepth();
+    if (layers.has("trails")) paint.lines(paint.once(this.trails(this.swarm.planned, [state.chosen], state)));
+    paint.mesh(drone, { copies: paint.once(this.drones([state.chosen], state, size)) });
+    if (data.sketches) this.plan(state);
   }
 
   get gridStep() {
@@ -81,7 +86,6 @@ class Scene {
         lines.add(min.with(axis, at), max.with(axis, at).with(2, min[2]), [0.89, 0.905, 0.925], 1);
       }
     }
-    lines.outline(boxFaces(min, max), [0.86, 0.88, 0.91], 1);
     lines.outline([boxFaces(min, max)[4]], [0.72, 0.75, 0.8], 1.2);
     return lines.rows;
   }
@@ -152,7 +156,7 @@ class Scene {
     if (layers.has("local goals")) {
       paint.lines(this.cached("local goals", () => {
         const lines = new Lines();
-        for (let i = 0; i < chart.local_goals.length; i += 3) lines.dot(triple(chart.local_goals, i), [0.25, 0.3, 0.38], 4.5);
+        for (let i = 0; i < chart.local_goals.length; i += 3) lines.dot(triple(chart.local_goals, i), [0.3, 0.35, 0.43], chart.local_goals.length > 900 ? 3.3 : 5);
         return lines.rows;
       }), { ceiling });
     }
@@ -164,10 +168,11 @@ class Scene {
     return mesh.rows;
   }
 
-  drones(present, { time, layers }, size) {
+  drones(present, { time, layers, chosen }, size) {
     return (layers.has("drones") ? present : []).flatMap((robot) => {
       const thrust = add(this.swarm.planned?.derivative(robot, time, 2) ?? [0, 0, 0], [0, 0, 9.81]);
-      return [...this.swarm.at(robot, time), size, size, size, ...scale(thrust, 1 / norm(thrust)), ...this.swarm.colour(robot)];
+      const colour = mix(this.swarm.colour(robot), WHITE, chosen === null || chosen === robot ? 0 : 0.45);
+      return [...this.swarm.at(robot, time), size, size, size, ...scale(thrust, 1 / norm(thrust)), ...colour];
     });
   }
 
@@ -197,7 +202,7 @@ class Scene {
       if (goal && robot === chosen) lines.ring(goal.place, 2 * size, INK, 2);
       if (!layers.has("goals")) continue;
       for (const each of swarm.planned ? [goal] : data.robots[robot].goals) {
-        if (each) lines.ring(each.place, 1.1 * size, mix(colour, WHITE, 0.2), 1.3);
+        if (each && norm(sub(each.place, place)) > 0.05) lines.ring(each.place, 1.1 * size, mix(colour, WHITE, 0.2), 1.3);
       }
     }
     for (const note of data.notes) {
@@ -210,10 +215,9 @@ class Scene {
     return lines.rows;
   }
 
-  /** Draw the chosen robot's discrete path, granted stops and corridor edges; return the corridors' faces. */
+  /** Draw the chosen robot's discrete path, granted stops and corridors. */
   plan({ time, layers, chosen }) {
     const { sketches, room } = this.data, lines = new Lines(), mesh = new Mesh();
-    if (!sketches) return null;
     if (layers.has("path")) {
       const path = sketchAt(sketches.paths, 3, chosen, time).rows, stops = sketchAt(sketches.stops, 3, chosen, time).rows;
       lines.path(path, INK, 1.3);
@@ -224,11 +228,11 @@ class Scene {
     for (const piece of new Set(planes.map((row) => row[0]))) {
       const faces = polytope(room, planes.filter((row) => row[0] === piece).map((row) => row.subarray(1)));
       const colour = mix([0.1, 0.4, 0.85], [0.95, 0.55, 0.1], piece / Math.max(planes.at(-1)[0], 1));
-      lines.outline(faces, colour, 1);
+      lines.outline(faces, colour, 1.2);
       mesh.add(faces, colour);
     }
     this.paint.lines(this.paint.once(lines.rows));
-    return this.paint.once(mesh.rows);
+    this.paint.mesh(this.paint.once(mesh.rows), { opacity: 0.09, depth: false, cull: true });
   }
 }
 
