@@ -50,7 +50,7 @@ def test_a_setup_is_refused(changes, fleet, words):
     ("pad", "words"),
     [
         ([2.0, 0.3, 0.03], "pads of cf1 and cf2 overlap"),
-        ([0.3, 0.0, 0.03], "cf2: taking off from (0.30, 0.00) puts the robot's box in an obstacle"),
+        ([0.3, 0.1, 0.03], "cf2: taking off from (0.30, 0.10) puts the robot's box in an obstacle"),
         ([-2.9, 0.0, 0.03], "outside the workspace"),
     ],
 )

@@ -66,7 +66,7 @@ def command_of(service, request, faults):
 
 
 class Double:
-    """Serves a `Server`. Positions go out on one of `poses`, `pose` and `tf`, and times count from `epoch`."""
+    """Serves a `Server`. Positions go out on one of `poses`, `pose` and `tf`, stamped from `epoch`."""
 
     def __init__(self, server, context, tracking="poses", epoch=0.0):
         self.server, self.tracking, self.epoch = server, tracking, epoch

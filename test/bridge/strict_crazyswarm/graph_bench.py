@@ -1,4 +1,4 @@
-"""The whole node graph against the double, which drives /clock so that a busy machine only slows the flight."""
+"""The whole node graph against the double, which drives /clock: a busy machine only slows the flight."""
 
 import dataclasses
 import time

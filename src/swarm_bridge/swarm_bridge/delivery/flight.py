@@ -40,7 +40,7 @@ class Flight:
         self._script: Script[None] | None = self._guarded()
         self._landings: dict[int, Script[None]] = {}
         self._waiting_for = ["the planners"]
-        self._cleared, self._holding, self._releasing = setup.autostart, False, False
+        self._cleared, self._releasing = setup.autostart, False
         self._stream_fits, self._battery_low = True, False
         self._watched = self._moved = -math.inf
 
@@ -79,8 +79,9 @@ class Flight:
         """How the planners and the mission stand."""
         self._waiting_for = waiting_for
         self.rounds.itinerary.hear(round_number, finished)
-        self.swarm.interruptions += holding and not self._holding and not self._homebound
-        self._holding = holding
+        holding = holding and not self._homebound
+        self.swarm.interruptions += holding and not self.swarm.holding
+        self.swarm.holding = holding
 
     def take_off(self) -> tuple[bool, str]:
         """Whether the request is accepted, and why."""
@@ -215,7 +216,7 @@ class Flight:
             self.land()
             self._battery_low = True
         idle = self.rounds.resting and self.rounds.flown >= self.rounds.last_move and not itinerary.on_mission
-        if not idle:
+        if not idle or swarm.holding:
             self._moved = swarm.now
         elif swarm.now > self._moved + STUCK:
             self._moved = swarm.now

@@ -54,22 +54,18 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
     duration = climb_time(place[2] - floor, swarm.world.scenario.robot)
     swarm.course.lower(drone, swarm.now + streamer.lead, floor, duration)
 
-    def down() -> bool:
-        return bool(tracker.positions[drone, 2] < floor + ON_THE_GROUND)
-
-    if streamer.drones[drone]:
-        # The descent is streamed too, since any hand-over in the air has a moment of risk.
-        yield from swarm.sleep(duration + SETTLING / 2)
-        yield from streamer.end([drone], hover=False)
-    else:
-        for _ in range(ATTEMPTS):
+    for _ in range(ATTEMPTS):
+        # A stream carries the descent too, since any hand-over in the air has a moment of risk.
+        if not streamer.drones[drone]:
             swarm.link.call(drone, Land(floor, duration))
-            yield from swarm.sleep(duration + SETTLING / 2)
-            if down():
-                break
-    seen = swarm.now - tracker.times[drone] <= STALE
+        yield from swarm.sleep(duration + SETTLING / 2)
+        seen = swarm.now - tracker.times[drone] <= STALE
+        if (down := tracker.positions[drone, 2] < floor + ON_THE_GROUND) or not seen:
+            break
+    if streamer.drones[drone]:
+        yield from streamer.end([drone], hover=False)
     swarm.airborne[drone] = False
-    if not (seen and down()):
+    if not (seen and down):
         swarm.alarm(f"{swarm.names[drone]} was not seen to land")
     elif swarm.setup.backend.firmware:
         # Only now: disarming in the air cuts the motors.

@@ -179,7 +179,7 @@ class Legs:
             waiting = (yield from self._watch_nods(leg, heights, began)) if prompt else set(movers)
             if not waiting and not self._interrupted(leg):
                 return began + NOD
-            yield from self._abort(leg, broadcast=targets == [ALL])
+            yield from self._abort(leg, broadcast=targets == [ALL] and bool(swarm.airborne.all()))
             if self._interrupted(leg):
                 break
             late = f"{swarm.named(sorted(waiting))} missed the start of a leg"
@@ -207,7 +207,7 @@ class Legs:
         if broadcast:
             # Broadcasts get through even if the calls to single drones hang.
             yield from swarm.answered([swarm.link.call(ALL, GoTo(np.zeros(3), 1.0, relative=True))], 0.1)
-        yield from swarm.command({drone: GoTo(leg.origins[drone], 1.0) for drone in leg.movers})
+        yield from swarm.command({d: GoTo(leg.origins[d], 1.0) for d in leg.movers if swarm.airborne[d]})
         yield from swarm.sleep(1.5)
 
     def _stop(self, leg: Leg) -> Script[None]:

@@ -104,7 +104,7 @@ class Rounds:
                 ferried=ferried,
                 ferry_goals=goals,
                 mission=self.itinerary.on_mission,
-                hold=swarm.paused,
+                hold=swarm.paused or swarm.holding,
             )
         )
 

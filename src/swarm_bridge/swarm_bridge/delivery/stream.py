@@ -49,6 +49,7 @@ class Streamer:
     def send(self) -> None:
         """Send setpoints if they are due. Late ones are skipped: a burst would only clog the radio."""
         swarm = self.swarm
+        self.drones &= swarm.airborne
         if self.drones.any() and swarm.now >= self._due - STEP / 2:
             self._due = swarm.now + 1 / self.rate
             states = swarm.course.states(swarm.now + self.lead, 4)[self.drones]

@@ -80,6 +80,8 @@ class Swarm:
         self.obeying = np.ones(count, np.bool_)
         self.paused = False
         """Some pose is stale, so no drone is given anything new."""
+        self.holding = False
+        """The user has asked the swarm to wait, and it is not on its way home."""
         self.interruptions = 0
         """Counts the events that make a leg, planned earlier, unfit to fly on."""
         self.uploading = False

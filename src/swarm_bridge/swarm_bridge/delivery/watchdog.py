@@ -90,7 +90,8 @@ class Watchdog:
         """No other drone in the air is, or will be, in the way of this one's descent."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
         ahead = swarm.course.remaining(swarm.now)
-        places = np.array([ahead[drone, -1], swarm.tracker.positions[drone]])
+        seen = swarm.now - swarm.tracker.times[drone] <= STALE
+        places = np.array([ahead[drone, -1], *[swarm.tracker.positions[drone]] * int(seen)])
         column = np.array([places.min(axis=0) - half, places.max(axis=0) + half])
         # Of two drones, only the higher one waits.
         column[:, 2] = -np.inf, places[0, 2]
