@@ -6,7 +6,7 @@ from swarm_core import bezier
 from swarm_core.arrays import Floats
 from swarm_core.world import World
 
-USABLE_ACCELERATION = 0.8
+USABLE_ACCELERATION = 0.68
 """The share of the limit that a smooth change of speed reaches on average."""
 
 

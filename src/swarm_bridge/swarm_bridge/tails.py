@@ -13,12 +13,15 @@ from swarm_core.world import World
 def grant_stops(world: World, offsets: Ints, stops: Floats, held: Bools, order: Ints, waiting: Ints) -> Bools:
     """Choose among (s, 2, 3) stops, of which robot i has `offsets[i]:offsets[i + 1]` in path order.
 
-    The `held` ones are claims, and always stay. The robots in `waiting` then get their first new
-    stop, which is what guarantees progress. Next, in `order`, each gets the farthest stop that it
+    The `held` ones are claims, and always stay. The robots in `waiting` then get the next move
+    of their path, which is what guarantees progress. Next, in `order`, each gets the farthest stop that it
     can fly straight to, and last of all the nearer ones, on which its optimizer can fall back.
     """
     if not len(stops):
         return held
+    # A stop farther on is no substitute for that move: it may be out of reach round after round.
+    waiting = waiting[np.diff(offsets)[waiting] > 1]
+    waiting = waiting[(stops[offsets[waiting] + 1, 0] == stops[offsets[waiting], 1]).all(axis=1)]
     half = np.array(world.half(TAIL_CLEARANCE))
     lows = np.minimum.reduceat(stops.min(axis=1), offsets[:-1]) - half
     highs = np.maximum.reduceat(stops.max(axis=1), offsets[:-1]) + half
@@ -71,7 +74,7 @@ def _grow(
             if held[stop]:
                 add_stop(robot, stop)
     for robot in waiting:
-        if offsets[robot] + 1 < offsets[robot + 1] and not held[offsets[robot] + 1]:
+        if not held[offsets[robot] + 1]:
             add_stop(robot, offsets[robot] + 1)
     for robot in order:
         for stop in range(offsets[robot + 1] - 1, offsets[robot], -1):

@@ -23,9 +23,9 @@ LNS_WORK = 8_000
 LACAM_STEPS = 4_000
 """The first budget. It doubles with each retry, up to `RETRIES` times."""
 RETRIES = 4
-CROWDING = 1.0
+CROWDING = 0.4
 """The cost of meeting another robot, as a share of the distance flown in a round."""
-GREED = 1.1
+GREED = 1.3
 PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
 
