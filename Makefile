@@ -7,9 +7,11 @@ WITH_ROS := scripts/with-ros
 ROS_WHEELS := $(shell $(PYTHON) -c "import platform, sys; \
 	print((sys.platform, platform.machine()) == ('linux', 'x86_64') and sys.version_info < (3, 14))")
 INTERFACES := $(shell find src/swarm_msgs test/interfaces -type f 2>/dev/null)
-PACKAGING := $(wildcard src/*/setup.py src/*/package.xml launch config docker)
+PACKAGING := $(wildcard src/*/setup.py src/*/package.xml) launch config config/ros
 
 export OPENBLAS_NUM_THREADS = 1
+# Without cached bytecode every node would compile scipy and numba anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo graph test lint test-planner test-ros ros lock-ros
 
@@ -17,7 +19,7 @@ demo: .venv/.base
 	$(BIN)/swarm run lab24 --out runs/lab24
 
 graph: ros
-	$(WITH_ROS) swarm-graph lab24 out:=runs/lab24-graph
+	$(WITH_ROS) swarm-graph lab24 octomap:=config/lab24.bt out:=runs/lab24-graph
 
 test: lint test-planner test-ros
 
@@ -67,12 +69,12 @@ $(BIN)/uv:
 	@touch $@
 
 .venv-ros/.base: pyproject.toml .venv-ros/.wheels
-	$(UV) -p .venv-ros -e . pytest-xdist
+	$(UV) -p .venv-ros -e '.[clouds]' pytest-xdist
 	@touch $@
 
 # test/interfaces declares the message types of other projects that are not on PyPI.
 install/.built: $(INTERFACES) $(PACKAGING) .venv-ros/.wheels | .venv-ros/.base
-	. .venv-ros/bin/activate && colcon build --symlink-install --base-paths src $(wildcard test/interfaces) \
+	. .venv-ros/bin/activate && colcon build --symlink-install --base-paths src test/interfaces \
 		--cmake-args -GNinja -DBUILD_TESTING=OFF --no-warn-unused-cli \
 		-DCMAKE_PROJECT_INCLUDE=$(CURDIR)/src/swarm_msgs/ros_wheels.cmake
 	@touch $@

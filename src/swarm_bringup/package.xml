@@ -12,6 +12,14 @@
   <exec_depend>swarm_cell_planner</exec_depend>
   <exec_depend>swarm_traj</exec_depend>
   <exec_depend>swarm_bridge</exec_depend>
+  <exec_depend>swarm_sim</exec_depend>
+  <exec_depend>swarm_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

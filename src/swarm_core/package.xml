@@ -10,6 +10,9 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>swarm_msgs</exec_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

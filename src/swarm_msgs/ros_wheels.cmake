@@ -19,10 +19,18 @@ function(forget_foreign_includes)
 endfunction()
 cmake_language(DEFER CALL forget_foreign_includes)
 
-# Parsing the same C++ headers for each message is most of the build. Only these targets can be merged.
-function(merge_cpp_sources)
+# Compiling C++ is most of the build. Python uses none of the C++ type support, so that is left empty,
+# and the rest is compiled as one file.
+function(shorten_build)
+  file(CONFIGURE OUTPUT empty.cpp CONTENT "")
   get_directory_property(targets BUILDSYSTEM_TARGETS)
-  list(FILTER targets INCLUDE REGEX "^${PROJECT_NAME}__rosidl_typesupport_(c|cpp|fastrtps_c|fastrtps_cpp)$")
-  set_target_properties(${targets} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  foreach(target IN LISTS targets)
+    if(target MATCHES "^${PROJECT_NAME}__(rosidl_typesupport_.*cpp)$")
+      file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/${CMAKE_MATCH_1}/${PROJECT_NAME})
+      set_target_properties(${target} PROPERTIES SOURCES ${CMAKE_CURRENT_BINARY_DIR}/empty.cpp)
+    elseif(target MATCHES "^${PROJECT_NAME}__rosidl_typesupport_(fastrtps_)?c$")
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
+  endforeach()
 endfunction()
-cmake_language(DEFER CALL merge_cpp_sources)
+cmake_language(DEFER CALL shorten_build)

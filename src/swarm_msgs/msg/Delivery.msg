@@ -3,3 +3,5 @@ int64 round
 int64[] robots
 int64[] parents
 FloatArray points
+
+float64 took  # s of wall time from the Tick to this answer.

@@ -3,6 +3,8 @@ int64 round
 int64[] robots
 FloatArray claims
 bool[] settled
+FloatArray positions
+bool[] resting
 float64[] reach
 FloatArray goals
 bool[] stays
@@ -10,4 +12,8 @@ int64[] waited
 IntArray headings
 int64[] trouble
 
-float64 budget  # s of wall time from now for which the gate waits for grants.
+float64 budget  # s of wall time from now for which the gate waits for the answer.
+int64 epoch     # These three are the Tick's.
+int64 flown
+bool mission
+bool holding    # Nothing is being granted.

@@ -5,7 +5,7 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar, cast
 
 import rclpy
@@ -44,6 +44,7 @@ class Process:
         self._statuses: dict[str, Any] = {}
         self._diagnostics = topics.DIAGNOSTICS.publisher(self.node)
         self._beat = 0.0
+        self._setup_cpu: float | None = None
 
     def add_node(self, name: str) -> Any:
         """A node without parameter services or /rosout, which at one node a robot would swamp discovery."""
@@ -92,13 +93,9 @@ class Process:
         name = (node or self.node).get_fully_qualified_name()
         if name not in self._statuses or self._statuses[name].level != level:
             self._beat = 0.0
-        self._statuses[name] = DiagnosticStatus(
-            level=level,
-            name=name,
-            message=message,
-            hardware_id=f"{socket.gethostname()}:{os.getpid()}",
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
+        if level == OK and self._setup_cpu is None:
+            self._setup_cpu = time.process_time()
+        self._statuses[name] = _status(name, level, message, values)
 
     def say(self, text: str) -> None:
         self.node.get_logger().info(text)
@@ -113,10 +110,28 @@ class Process:
         while not self.stopping or self.busy():
             self.executor.spin_once(timeout_sec=0.2)
             if self._statuses and time.monotonic() >= self._beat:
-                self._beat = time.monotonic() + HEARTBEAT
-                array = DiagnosticArray(status=list(self._statuses.values()))
-                array.header.stamp = self.node.get_clock().now().to_msg()
-                self._diagnostics.publish(array)
+                self._publish_diagnostics()
+
+    def _publish_diagnostics(self) -> None:
+        self._beat = time.monotonic() + HEARTBEAT
+        usage = {
+            "setup_cpu_s": self._setup_cpu or 0.0,
+            "cpu_s": time.process_time() - (self._setup_cpu or 0.0),
+        }
+        name = f"{self.node.get_fully_qualified_name()}: process"
+        array = DiagnosticArray(status=[*self._statuses.values(), _status(name, OK, "running", usage)])
+        array.header.stamp = self.node.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+
+def _status(name: str, level: bytes, message: str, values: Mapping[str, object]) -> Any:
+    return DiagnosticStatus(
+        level=level,
+        name=name,
+        message=message,
+        hardware_id=f"{socket.gethostname()}:{os.getpid()}",
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
 
 
 class Alarm:

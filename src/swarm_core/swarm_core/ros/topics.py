@@ -40,7 +40,8 @@ LAYOUT = Topic("/swarm/layout", msg.Layout, latched=True)
 
 # One round, in order. A planner that is behind sees only the newest question.
 TICK = Topic("/swarm/tick", msg.Tick, depth=100)
-GOALS = Topic("/swarm/goals", msg.Goals, latched=True)
+OPENED = Topic("/swarm/opened", msg.SwarmState)
+GOALS = Topic("/swarm/goals", msg.Goals)
 STATE = Topic("/swarm/state", msg.SwarmState)
 ROUTES = Topic("/swarm/routes", msg.Routes, latched=True)
 GRANTS = Topic("/swarm/grants", msg.Grants, depth=500)

@@ -18,12 +18,15 @@ from swarm_core.yaml_input import parse_yaml
 from swarm_msgs import msg
 
 
-def world_message(version: int, scenario: Scenario, boxes: Floats, hulls: Sequence[Floats]) -> Any:
+def world_message(
+    version: int, scenario: Scenario, boxes: Floats, hulls: Sequence[Floats], sensed: int = 0
+) -> Any:
     return message_of(
         msg.World,
         version=version,
         scenario=dump_scenario(dataclasses.replace(scenario, obstacles=()), "."),
         boxes=boxes,
+        sensed=sensed,
         hull_offsets=offsets_of([len(hull) for hull in hulls]),
         hull_points=np.concatenate([np.zeros((0, 3)), *hulls]),
     )

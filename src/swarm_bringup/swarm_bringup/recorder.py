@@ -1,0 +1,217 @@
+"""The recorder node. It keeps a run's folder up to date during the flight, and ends the graph after it."""
+
+import dataclasses
+import shutil
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarm_bringup.graph import ARRIVED, FAILED, UNFINISHED
+from swarm_bringup.logbook import Logbook, Timeline
+from swarm_core.errors import InputError
+from swarm_core.exchange import NONE, Confirmation
+from swarm_core.layout import Layout
+from swarm_core.ros import topics
+from swarm_core.ros.convert import from_message, layout_from, unpack
+from swarm_core.ros.process import ERROR, OK, Alarm, Process, run
+from swarm_core.scenario import Box, Cancel, NewGoals, NewObstacle, Scenario
+from swarm_core.scenario_file import load_scenario
+from swarm_msgs.msg import Event, FlightStatus
+from swarm_sim.chart import chart_of
+from swarm_sim.progress import summarize
+from swarm_sim.record import CpuSeconds, Notice, Refusal, Run, Stuck
+from swarm_sim.run_folder import is_run_folder, write_run
+from swarm_sim.trace import TraceRecorder
+
+SAVE_PERIOD = 2.0
+"""s between saves, at least. A long flight is saved less often, so that saving takes a tenth of the time."""
+STAGES = {"router": "routing", "cell_planners": "paths", "optimizers": "trajectories", "gate": "gate"}
+
+
+class Recorder:
+    def __init__(self, process: Process) -> None:
+        self._process, node = process, process.node
+        self._scenario = load_scenario(process.parameter("scenario", ""))
+        self._names = [robot.name for robot in self._scenario.robots]
+        self._out = Path(process.parameter("out", ""))
+        # An earlier run is replaced only by a flight that has landed.
+        beside = self._out.with_name(f"{self._out.name}-partial-{time.strftime('%Y%m%d-%H%M%S')}")
+        self._draft = beside if is_run_folder(self._out) else self._out
+        self._logbook = Logbook(self._scenario)
+        self._status, self._round = FlightStatus(), NONE
+        self._begun = self._over = False
+        self._layout: Layout | None = None
+        self._events: list[Any] = []
+        self._alarms: list[tuple[int, str]] = []
+        self._sensed: dict[Box, int] = {}
+        """The boxes that sensors report now, each with the round since when."""
+        self._took: dict[int, float] = {}
+        self._figures: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        """By name, the last value that each process has reported. A restarted node counts from 0."""
+        self._saving, self._ending = Alarm(node, self._save), Alarm(node, lambda: process.exit(FAILED))
+        self._saving.set(SAVE_PERIOD)
+        topics.TICK.subscribe(node, self._on_tick)
+        topics.POSES.subscribe(node, self._on_poses)
+        topics.FLIGHT.subscribe(node, self._on_flight)
+        topics.EVENTS.subscribe(node, self._events.append)
+        topics.DELIVERY.subscribe(node, lambda delivery: self._took.update({delivery.round: delivery.took}))
+        topics.LAYOUT.subscribe(node, self._on_layout)
+        topics.WORLD.subscribe(node, self._on_world)
+        topics.DIAGNOSTICS.subscribe(node, self._on_diagnostics)
+        process.report(OK, "ready")
+
+    def close(self) -> None:
+        """Save for the last time, however the flight has ended."""
+        process, landed = self._process, self._status.phase == FlightStatus.LANDED
+        process.status = UNFINISHED if landed else FAILED
+        if not self._begun:
+            return
+        record, folder = self._run(), self._out if landed else self._draft
+        write_run(record, folder)
+        if folder != self._draft and is_run_folder(self._draft):
+            shutil.rmtree(self._draft)
+        summary = record.summary
+        if landed and summary.arrived == summary.robots and not summary.stuck:
+            process.status = ARRIVED
+        for stuck in summary.stuck:
+            process.warn(f"{stuck.name} is stuck: {stuck.reason}")
+        took = "" if summary.makespan_s is None else f" in {summary.makespan_s:.1f} s"
+        process.say(
+            f"{summary.arrived} of {summary.robots} robots arrived{took}; the results are in {folder}"
+        )
+        from swarm_sim.report import write_report
+
+        write_report(record, folder / "report.html")
+
+    def _on_tick(self, tick: Any) -> None:
+        closed = from_message(tick.confirmation, Confirmation)
+        self._logbook.tick(
+            tick.epoch, tick.round, tick.flown, tick.mission, closed.round, closed.robots, unpack(tick.points)
+        )
+        self._logbook.join(np.array(tick.joiners), unpack(tick.join_positions).reshape(-1, 3))
+        self._round = tick.round
+
+    def _on_poses(self, poses: Any) -> None:
+        if self._begun:
+            self._logbook.measure(
+                poses.time, poses.plan_time, np.array(poses.robots), unpack(poses.positions)
+            )
+
+    def _on_flight(self, status: Any) -> None:
+        self._status = status
+        self._begun |= FlightStatus.TAKING_OFF <= status.phase <= FlightStatus.LANDING
+        self._logbook.flown = max(self._logbook.flown, status.flown)
+        self._alarms += [(status.flown + 1, alarm) for alarm in status.alarms[len(self._alarms) :]]
+        if status.phase >= FlightStatus.LANDED and not self._over:
+            # The last poses and diagnostics are still on their way.
+            self._over = True
+            self._ending.set(0.5)
+
+    def _on_layout(self, message: Any) -> None:
+        self._layout = layout_from(message, Layout)
+
+    def _on_world(self, message: Any) -> None:
+        boxes = unpack(message.boxes)
+        sensed = [Box(tuple(low), tuple(high)) for low, high in boxes[len(boxes) - message.sensed :].tolist()]
+        since = self._round + 1 if self._begun else NONE
+        self._sensed = {box: self._sensed.get(box, since) for box in sensed}
+
+    def _on_diagnostics(self, array: Any) -> None:
+        for status in array.status:
+            stage = next(
+                (stage for node, stage in STAGES.items() if status.name.startswith(f"/swarm/{node}")), None
+            )
+            for pair in status.values if stage else ():
+                seen = self._figures[stage if pair.key == "cpu_s" and stage else pair.key]
+                seen[status.hardware_id] = max(seen.get(status.hardware_id, 0.0), float(pair.value))
+
+    def _save(self) -> None:
+        began = time.monotonic()
+        if self._begun:
+            try:
+                write_run(self._run(), self._draft)
+                self._process.report(OK, "recording", folder=self._draft)
+            except (InputError, OSError) as error:
+                # A full disk must not end a flight.
+                self._process.warn(f"the flight cannot be saved: {error}")
+                self._process.report(ERROR, str(error))
+        self._saving.set(max(SAVE_PERIOD, 10 * (time.monotonic() - began)))
+
+    def _run(self) -> Run:
+        timeline, names = self._logbook.timeline(), self._names
+        scenario, trajectories = (
+            self._as_flown(timeline),
+            dict(zip(names, timeline.trajectories, strict=True)),
+        )
+        refusals = [
+            Refusal(timeline.time_of(event.round), names[event.robot], event.message, tuple(event.point))
+            for event in self._events
+            if event.kind == Event.REFUSAL
+        ]
+        summary = summarize(scenario, trajectories, refusals=refusals)
+        stuck = {
+            event.robot: Stuck(names[event.robot], tuple(event.point), event.message)
+            for event in self._events
+            if event.kind == Event.STUCK and summary.per_robot[names[event.robot]].arrival_s is None
+        }
+        warnings = [
+            Notice(when, "the drones were stopped off their plan, so the trajectories jump")
+            for when in timeline.jumps
+        ]
+        if self._status.phase != FlightStatus.LANDED:
+            warnings.append(
+                Notice(timeline.times[-1], f"the record ends before a landing: {self._status.message}")
+            )
+        trace, cells = TraceRecorder(), self._layout.tree.count if self._layout else 1
+        places = np.stack([each.at(np.array(timeline.times[:-1])) for each in timeline.trajectories], axis=1)
+        crowds = [np.bincount(self._layout.cell_of(own), minlength=cells) for own in places if self._layout]
+        for number, when, crowd in zip(timeline.rounds, timeline.times, crowds, strict=False):
+            trace.add(when, self._took.get(number, 0.0), crowd)
+        total = {name: sum(values.values()) for name, values in self._figures.items()}
+        summary = dataclasses.replace(
+            summary,
+            rounds=len(timeline.rounds),
+            cells=cells,
+            max_robots_per_cell=int(np.max(crowds, initial=0)),
+            influx_excess=int(max(self._figures["influx_excess"].values(), default=0)),
+            kept_previous=int(total.get("kept_previous", 0)),
+            gate_rejections=int(total.get("gate_rejections", 0)),
+            slowest_round_s=max(self._took.values(), default=0.0),
+            cpu_s=CpuSeconds(
+                total.get("setup_cpu_s", 0.0), **{stage: total.get(stage, 0.0) for stage in STAGES.values()}
+            ),
+            stuck=tuple(stuck.values()),
+            alarms=tuple(Notice(timeline.time_of(number), text) for number, text in self._alarms),
+            warnings=tuple(warnings),
+            extra={"late_rounds": int(total.get("late_rounds", 0))},
+        )
+        flown = {names[robot]: track for robot, track in self._logbook.tracks(timeline.origin).items()}
+        chart = chart_of(self._layout) if self._layout else None
+        return Run(scenario, trajectories, summary, trace.finish(names, chart), flown)
+
+    def _as_flown(self, timeline: Timeline) -> Scenario:
+        """The scenario, with the goals that users gave and the obstacles that sensors found."""
+        events = list(self._scenario.events)
+        for event in self._events:
+            when, name = timeline.time_of(event.round), self._names[event.robot]
+            if event.kind == Event.GOAL:
+                events.append(NewGoals(when, name, (tuple(event.point),)))
+            elif event.kind == Event.CANCEL:
+                events.append(Cancel(when, name))
+        events += [
+            NewObstacle(timeline.time_of(since), box) for box, since in self._sensed.items() if since != NONE
+        ]
+        obstacles = (
+            *self._scenario.obstacles,
+            *(box for box, since in self._sensed.items() if since == NONE),
+        )
+        return dataclasses.replace(
+            self._scenario, obstacles=obstacles, events=tuple(sorted(events, key=lambda event: event.time))
+        )
+
+
+def main() -> None:
+    run("recorder", Recorder)
