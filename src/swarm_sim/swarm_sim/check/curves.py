@@ -30,10 +30,8 @@ class Pieces:
         """From each robot's pieces. It then hovers `until` a time."""
         spans, curves = [], []
         for own_knots, own_points, end in zip(knots, points, until, strict=True):
-            spans += [
-                np.column_stack([own_knots[:-1], own_knots[1:]]),
-                [[own_knots[-1], max(end, own_knots[-1])]],
-            ]
+            edges = np.append(own_knots, max(end, own_knots[-1]))
+            spans.append(np.column_stack([edges[:-1], edges[1:]]))
             curves += [own_points, np.broadcast_to(own_points[-1, -1], own_points[:1].shape)]
         robots = np.repeat(np.arange(len(knots)), [len(each) for each in knots])
         return Pieces(robots, np.concatenate(spans), np.concatenate(curves))

@@ -11,7 +11,14 @@ from swarm_sim.check.verdict import Verdict
 from swarm_sim.progress import Itinerary, follow_all, itineraries
 from swarm_sim.record import Run
 from swarm_sim.report.scenery import Scenery, drone_shape, first_view, framing, robot_colours
-from swarm_sim.report.tracks import Tracks, curve_of, highest_norms, least_separations, measured_positions
+from swarm_sim.report.tracks import (
+    Tracks,
+    curve_of,
+    highest_norms,
+    least_separations,
+    measured_positions,
+    presentation,
+)
 from swarm_sim.trace import Chart, Sketches, Trace
 
 _MAX_VERTICES, _MAX_EDGES = 250_000, 120_000
@@ -65,6 +72,7 @@ def place_text(place: Point) -> str:
 
 def run_contents(run: Run, verdict: Verdict) -> dict[str, Any]:
     names, tracks, summary, trace = list(run.trajectories), Tracks.of(run), run.summary, run.trace
+    trail, opening = presentation(run)
     starts = [tuple(each.coefficients[0, :, 0]) for each in run.trajectories.values()]
     late = (
         "Unfinished"
@@ -82,6 +90,8 @@ def run_contents(run: Run, verdict: Verdict) -> dict[str, Any]:
         "figures": _figures(run, verdict),
         "notes": _notes(run, verdict),
         "duration": run.duration,
+        "trail": trail,
+        "opening": opening,
         "robots": _robots(run),
         "tracks": {"rate": tracks.rate, "firsts": tracks.firsts, "offsets": tracks.offsets},
         "planned": _quantized(tracks.positions),

@@ -35,6 +35,7 @@ def add_parser(subparsers: Any) -> None:
 
 def handle(args: argparse.Namespace) -> int:
     from swarm_sim.report.picture import Studio, write_animation, write_picture
+    from swarm_sim.report.tracks import presentation
     from swarm_sim.run_folder import read_run
 
     if args.width not in _WIDTHS:
@@ -47,9 +48,8 @@ def handle(args: argparse.Namespace) -> int:
     if (args.max_speed or args.max_acceleration) and not _write_rescaled(run, args, out / "rescaled"):
         return 1
 
-    studio = Studio(run, args.width, args.view)
-    telling = run.duration * (1.0 if studio.trail == math.inf else 0.3)
-    write_picture(studio, telling if args.time is None else args.time, out / "flight.png")
+    time = presentation(run)[1] if args.time is None else args.time
+    write_picture(Studio(run, args.width, args.view), time, out / "flight.png")
     print(f"picture    {out / 'flight.png'}")
     if not args.no_animation:
         write_animation(Studio(run, args.width // 2, args.view), out / "flight.gif")

@@ -19,7 +19,7 @@ from swarm_sim.report.scenery import (
     robot_colours,
     surface_of,
 )
-from swarm_sim.report.tracks import Tracks
+from swarm_sim.report.tracks import Tracks, presentation
 from swarm_sim.staging import staged_file
 
 _FINE = 2  # samples along each side of a pixel
@@ -27,7 +27,6 @@ _STONE, _NEW_STONE = np.array([0.76, 0.8, 0.86]), np.array([1, 0.68, 0.5])
 _LIGHT, _SLANT = np.array([-0.25, -0.45, 0.86]), np.array([0.22, 0.154])
 _CUBE_FACES, _CUBE_EDGES = surface_of(CORNERS)
 _FRAME_MS, _FRAMES, _PAUSE_MS = 80, 100, 1000
-_SHORT_TRAIL = 6.0  # s
 
 
 class Studio:
@@ -44,8 +43,7 @@ class Studio:
         self._robots = np.repeat(np.arange(len(starts)), np.diff(self._tracks.offsets))
         self._drone = drone_shape()
         self._backdrop: tuple[int, Canvas, Canvas] | None = None
-        # Whole trails would bury a large or long flight.
-        self.trail = math.inf if len(starts) <= 200 and run.duration <= 150 else _SHORT_TRAIL
+        self._trail = presentation(run)[0]
 
     def picture(self, time: float) -> Image.Image:
         ground, obstacles = self._backdrop_at(time)
@@ -62,7 +60,7 @@ class Studio:
             drones, tints = self._drones(places, accelerations)
             if len(robots) <= 60:
                 canvas.lines(self._flat(trails), _grey(0.895), 2 * self._pen, behind=True)
-            canvas.triangles(self._flat(drones), _grey(0.84), behind=True)
+            canvas.triangles(self._flat(drones), _grey(0.86), behind=True)
             canvas.lines(
                 trails, paint, self._pen * (1.1 if len(robots) > 300 else 1.5 if len(robots) > 60 else 2.2)
             )
@@ -73,7 +71,7 @@ class Studio:
         return Image.fromarray(canvas.pixels).reduce(_FINE)
 
     def _trails(self, time: float, robots: Floats, places: Floats) -> tuple[Floats, Floats]:
-        tracks, span = self._tracks, min(self.trail, time)
+        tracks, span = self._tracks, self._trail
         rows = np.flatnonzero(
             (tracks.times < time) & (tracks.times >= time - span) & np.isin(self._robots, robots)
         )
@@ -83,9 +81,9 @@ class Studio:
         owners = self._robots[rows]
         newest = np.diff(owners, append=-1) != 0
         ends[newest, 1] = places[np.searchsorted(robots, owners[newest])]
-        age = (time - tracks.times[rows, None]) / max(span, _SHORT_TRAIL)
+        age = (time - tracks.times[rows, None]) / span
         colours = self._colours[owners]
-        return ends, colours + (1 - colours) * age * (0.85 if self.trail < math.inf else 0.5)
+        return ends, colours + (1 - colours) * age * (0.85 if span < self.run.duration else 0.5)
 
     def _drones(self, places: Floats, accelerations: Floats) -> tuple[Floats, Floats]:
         """Each is tilted along its thrust, and enlarged if it would be too small to see."""
@@ -169,7 +167,8 @@ def _unit(vectors: Floats) -> Floats:
 
 def _lit(triangles: Floats) -> Floats:
     normals = _unit(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]))
-    return 0.8 + 0.22 * (normals @ _LIGHT)[:, None]
+    light: Floats = 0.8 + 0.22 * (normals @ _LIGHT)[:, None]
+    return light
 
 
 def write_picture(studio: Studio, time: float, path: Path) -> None:

@@ -43,14 +43,15 @@ def scenario_contents(scenario: Scenario) -> dict[str, Any]:
             "text": "Click a problem to see it." if notes else "The roadmap joins each start to its goals.",
         },
         "figures": [
-            ("Roadmap", f"{len(chart.points):,}", f"vertices, with {len(chart.edges):,} edges"),
+            ("Roadmap", f"{len(chart.points):,}", f"vertices, {len(chart.edges):,} edges"),
             ("Spacing", f"{layout.roadmap.spacing:.2f} m", "of the grid"),
-            ("Local goals", str(len(chart.local_goals)), "on the faces between cells"),
+            ("Local goals", str(len(chart.local_goals)), "between cells"),
             ("Connected parts", str(len(np.unique(parts))), "of the roadmap"),
         ],
         "notes": notes[:MAX_NOTES],
         "chosen": notes[0]["robots"][0] if notes else None,
         "duration": 0,
+        "opening": 0,
         "plots": [],
         "parts": parts[:: vertex_step(chart)],
         "robots": [

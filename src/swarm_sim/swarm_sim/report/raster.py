@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Floats, Ints
 from swarm_core.kernel import kernel
 
 _FOCAL = 4.2  # as in web/camera.js
@@ -88,7 +88,7 @@ class Canvas:
 
 
 @kernel
-def _fill(pixels: Floats, nearness: Floats, triangles: Floats, colours: Floats, behind: bool) -> None:
+def _fill(pixels: Ints, nearness: Floats, triangles: Floats, colours: Ints, behind: bool) -> None:
     height, width = nearness.shape
     for index in range(len(triangles)):
         (ax, ay, az), (bx, by, bz), (cx, cy, cz) = (
@@ -115,7 +115,7 @@ def _fill(pixels: Floats, nearness: Floats, triangles: Floats, colours: Floats, 
 
 
 @kernel
-def _blend(pixels: Floats, nearness: Floats, over: Floats, over_nearness: Floats, opacity: float) -> None:
+def _blend(pixels: Ints, nearness: Floats, over: Ints, over_nearness: Floats, opacity: float) -> None:
     for y, x in np.ndindex(nearness.shape):
         if over_nearness[y, x] > nearness[y, x]:
             for channel in range(3):

@@ -28,7 +28,7 @@ class Scenery:
     outlines: Floats
     """(n, 7): both ends of each sharp edge."""
     scanned: bool
-    """There is an OctoMap: it is drawn without outlines, solid, and coloured by height."""
+    """There is an OctoMap: it is drawn without outlines, and coloured by height."""
 
     @staticmethod
     def of(scenario: Scenario) -> "Scenery":
@@ -43,7 +43,8 @@ class Scenery:
         rows = rows[((rows[:, 3:6] > room.min) & (rows[:, :3] < room.max)).all(1)]
         rows[:, :6] = np.clip(rows[:, :6], room.min * 2, room.max * 2)
         scanned = any(isinstance(obstacle, OctoMapFile) for obstacle in scenario.obstacles)
-        triangles, outlines = [np.empty((0, 10))], [np.empty((0, 7))]
+        triangles: list[Floats] = [np.empty((0, 10))]
+        outlines: list[Floats] = [np.empty((0, 7))]
         for points, time in timed_hulls:
             faces, edges = surface_of(points)
             triangles.append(_at(faces.reshape(-1, 9), time))
@@ -111,10 +112,11 @@ def drone_shape() -> tuple[Floats, Floats]:
 
 
 def first_view(scenario: Scenario, scenery: Scenery) -> tuple[float, float]:
-    """The camera's azimuth and elevation, degrees: facing the long side, and steep over a scan's walls."""
+    """The camera's azimuth and elevation, degrees: facing the long side, and steep over a crowded floor."""
     x, y, _ = np.subtract(scenario.workspace.max, scenario.workspace.min)
     turn = 18.0 if max(x, y) < 2 * min(x, y) else 8.0
-    return (-90.0 if x >= y else 0.0) + turn, 58.0 if scenery.scanned else 38.0
+    covered = (scenery.boxes[:, 3:5] - scenery.boxes[:, :2]).prod(1).sum() / (x * y)
+    return (-90.0 if x >= y else 0.0) + turn, 60.0 if scenery.scanned or covered > 0.15 else 38.0
 
 
 def framing(workspace: Box, scenery: Scenery, places: Floats) -> Floats:

@@ -13,6 +13,7 @@ from swarm_sim.record import Run
 _MAX_RATE = 20.0  # Hz
 _MAX_FRAMES = 30_000
 _MAX_SAMPLES = 1_500_000
+_SHORT_TRAIL = 8.0  # s
 _MAX_PLOTTED = 1200  # points of a curve
 
 
@@ -55,6 +56,17 @@ class Tracks:
     def frames(self) -> Ints:
         frames: Ints = np.rint(self.times * self.rate).astype(np.int64)
         return frames
+
+
+def presentation(run: Run) -> tuple[float, float]:
+    """How long a trail is, and the moment that tells most, s.
+
+    Whole trails at the end show a short flight best. They would bury a large, long or repeating one.
+    """
+    summary, end = run.summary, run.duration
+    if summary.robots <= 200 and end <= 150 and summary.goals_reached <= summary.robots:
+        return max(end, _SHORT_TRAIL), end
+    return _SHORT_TRAIL, end if summary.stuck else 0.3 * end
 
 
 def measured_positions(run: Run, tracks: Tracks) -> Floats:

@@ -110,7 +110,7 @@ def test_view_shows_why_a_goal_is_unreachable(browser, tmp_path, capsys):
         main(["view", str(tmp_path / f"{MARKUP}.yaml"), "--out", str(tmp_path / "room.html"), "--no-open"])
         == 0
     )
-    browser.open(tmp_path / "room.html", "#layers=roadmap")
+    browser.open(tmp_path / "room.html", "#layers=vertices,edges")
     assert text_of(browser, "title") == MARKUP
     for text in (text_of(browser, "notes"), capsys.readouterr().out):
         assert "across: the roadmap has no way" in text

@@ -3,10 +3,9 @@
 /** `#t=12.5&robot=cf3&layers=drones,cells` opens the page at that moment. */
 function firstState(data, swarm, layers) {
   const asked = new URLSearchParams(location.hash.slice(1)), time = parseFloat(asked.get("t"));
-  const telling = swarm.trail === Infinity || data.notes.some((note) => note.stuck) ? 1 : 0.3;
   const wanted = asked.get("layers")?.split(",");
   return {
-    time: clamp(Number.isFinite(time) ? time : telling * data.duration, 0, data.duration),
+    time: clamp(Number.isFinite(time) ? time : data.opening, 0, data.duration),
     chosen: swarm.numbers.get(asked.get("robot") ?? data.chosen) ?? null,
     layers: new Set([...layers.keys()].filter((name) => (wanted ? wanted.includes(name) : layers.get(name)))),
     cut: 1,
@@ -41,7 +40,7 @@ async function main() {
     byId("robot").value = state.chosen ?? "";
     byId("status").textContent = statusOf(data, swarm, state);
     for (const plot of plots) plot.draw(state);
-    if (!camera.moved) camera.fit(state.layers.has("cells") || state.layers.has("roadmap"));
+    if (!camera.moved) camera.fit(state.layers.has("cells") || state.layers.has("vertices"));
     scene?.draw(camera, state);
     showLabels(data, swarm, camera, state);
   }

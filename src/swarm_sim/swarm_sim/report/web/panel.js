@@ -1,7 +1,7 @@
 // The text and controls around the picture. Data reaches the page only as text nodes, never as markup.
 
 const byId = (id) => document.getElementById(id);
-const MAX_LABELS = 24;
+const MAX_LABELS = 24, FEW_EDGES = 4000;
 
 function element(parent, tag, text = "", properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }, properties));
@@ -19,7 +19,8 @@ function layersOf(data) {
     ["goals", !flight || data.robots.length <= 60],
     data.chart && ["cells", !flight],
     data.chart && ["local goals", !flight],
-    data.chart && ["roadmap", !flight],
+    data.chart && ["vertices", !flight],
+    data.chart?.edges.length && ["edges", !flight && data.chart.edges.length < 2 * FEW_EDGES],
     data.sketches && ["path", true],
     data.sketches && ["corridors", true],
   ].filter(Boolean));

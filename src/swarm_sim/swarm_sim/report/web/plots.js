@@ -17,9 +17,9 @@ class Plot {
     this.readout = element(element(figure, "figcaption", plot.title), "span");
     this.canvas = element(figure, "canvas");
     const finite = plot.values.filter(Number.isFinite), highest = finite.reduce((a, b) => Math.max(a, b), plot.limit ?? 1);
-    const lowest = finite.reduce((a, b) => Math.min(a, b), highest);
     // Separation and computing time matter near their limits, so what is far above is cut off.
-    const enough = plot.floor ? Math.max(3, 2 * lowest) : plot.steps && plot.limit ? Math.max(4 * plot.limit, 2 * finite.toSorted()[finite.length >> 1]) : highest;
+    const median = finite.toSorted()[finite.length >> 1] ?? 0;
+    const enough = plot.order || !plot.limit ? highest : Math.max(4 * plot.limit, 1.5 * median);
     this.top = 1.12 * Math.min(highest, enough);
     this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
       if (event.buttons) seek(((event.offsetX - MARGIN.left) / this.innerWidth) * this.duration);
@@ -43,7 +43,7 @@ class Plot {
     Object.assign(canvas, { width: canvas.clientWidth * density, height: canvas.clientHeight * density });
     const pen = canvas.getContext("2d"), width = this.innerWidth;
     const x = (at) => MARGIN.left + (Math.min(at / this.duration, 1)) * width;
-    const y = (value) => bottom - Math.min(value / this.top, 1) * (bottom - MARGIN.top);
+    const y = (value) => bottom - Math.min(value / this.top, 2) * (bottom - MARGIN.top);
     const stroke = (times, values, colour, lineWidth, steps) => {
       pen.beginPath();
       values.forEach((value, i) => {

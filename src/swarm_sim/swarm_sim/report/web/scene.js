@@ -2,7 +2,7 @@
 
 const WHITE = [1, 1, 1], INK = [0.11, 0.15, 0.2], ALERT = [0.8, 0.16, 0.2];
 const STONE = [0.76, 0.8, 0.86], NEW_STONE = [1, 0.68, 0.5], GREY = [0.8, 0.82, 0.85];
-const TRAIL_SEGMENTS = 30000, SHORT_TRAIL = 6; // s
+const TRAIL_SEGMENTS = 30000;
 
 /** The robots of a run, or of a scenario, where they stand at their starts. */
 class Swarm {
@@ -11,8 +11,6 @@ class Swarm {
     this.planned = data.tracks && new Tracks(data.tracks, data.planned);
     this.measured = data.measured && new Tracks(data.tracks, data.measured);
     this.numbers = new Map(data.robots.map((robot, number) => [robot.name, number]));
-    // Whole trails would bury a large or long flight.
-    this.trail = data.robots.length <= 200 && data.duration <= 150 ? Infinity : SHORT_TRAIL;
   }
 
   present(time) {
@@ -58,7 +56,7 @@ class Scene {
     if (layers.has("obstacles") && !data.scenery.scanned) this.obstacles(time, { ceiling, shadow: 0.925, slant: 0.22 });
     paint.lines(this.cached("grid", () => this.grid()), { depth: false });
     if (present.length <= 60) paint.lines(trails, { shadow: 0.895 });
-    paint.mesh(drone, { copies: drones, shadow: 0.84 });
+    paint.mesh(drone, { copies: drones, shadow: 0.86 });
 
     this.chart(state, ceiling);
     paint.lines(trails);
@@ -140,18 +138,24 @@ class Scene {
         return lines.rows;
       }));
     }
-    if (layers.has("roadmap")) {
-      // In a scenario's view, what the chosen robot cannot reach is grey.
-      const reached = parts && chosen !== null ? robots[chosen].parts : null;
-      const colour = (vertex) => (reached && !reached.includes(parts[vertex]) ? GREY : cellColour(chart.cells[vertex]));
-      paint.lines(this.cached(`roadmap ${reached}`, () => {
-        const lines = new Lines(), { points, edges } = chart;
+    // In a scenario's view, what the chosen robot cannot reach is grey.
+    const reached = parts && chosen !== null ? robots[chosen].parts : null, { points, edges } = chart ?? {};
+    const colour = (vertex) => (reached && !reached.includes(parts[vertex]) ? GREY : cellColour(chart.cells[vertex]));
+    if (layers.has("edges")) {
+      paint.lines(this.cached(`edges ${reached}`, () => {
+        const lines = new Lines();
         for (let i = 0; i < edges.length; i += 2) {
-          lines.add(triple(points, 3 * edges[i]), triple(points, 3 * edges[i + 1]), mix(colour(edges[i]), WHITE, 0.55), 0.6);
+          lines.add(triple(points, 3 * edges[i]), triple(points, 3 * edges[i + 1]), mix(colour(edges[i]), WHITE, 0.45), 0.7);
         }
-        for (let vertex = 0; vertex < chart.cells.length; vertex++) lines.dot(triple(points, 3 * vertex), colour(vertex), 2.6);
         return lines.rows;
-      }), { ceiling });
+      }), { ceiling, depth: false });
+    }
+    if (layers.has("vertices")) {
+      paint.lines(this.cached(`vertices ${reached}`, () => {
+        const lines = new Lines(), count = chart.cells.length;
+        for (let vertex = 0; vertex < count; vertex++) lines.dot(triple(points, 3 * vertex), colour(vertex), count > 5000 ? 2 : 3.4);
+        return lines.rows;
+      }), { ceiling, depth: false });
     }
     if (layers.has("local goals")) {
       paint.lines(this.cached("local goals", () => {
@@ -177,16 +181,16 @@ class Scene {
   }
 
   trails(tracks, present, { time, chosen }, ink) {
-    const lines = new Lines(), span = Math.min(this.swarm.trail, time), last = Math.floor(time * tracks.rate);
+    const lines = new Lines(), span = Math.min(this.data.trail, time), last = Math.floor(time * tracks.rate);
     const stride = Math.max(Math.ceil((span * tracks.rate * present.length) / TRAIL_SEGMENTS), Math.round(tracks.rate / 10), 1);
     const width = ink ? 1 : present.length > 300 ? 1.1 : present.length > 60 ? 1.5 : 2.2;
     for (const robot of present) {
       const colour = ink ?? this.swarm.colour(robot), faint = chosen !== null && robot !== chosen;
       let head = tracks.at(robot, time);
       for (let frame = last - (last % stride); frame >= (time - span) * tracks.rate; frame -= stride) {
-        const tail = tracks.sample(robot, frame), age = (time - frame / tracks.rate) / Math.max(span, SHORT_TRAIL);
+        const tail = tracks.sample(robot, frame), age = (time - frame / tracks.rate) / this.data.trail;
         if (norm(sub(tail, head)) < 1e-3) continue;
-        const pale = faint ? 0.78 : age * (this.swarm.trail < Infinity ? 0.85 : 0.5);
+        const pale = faint ? 0.78 : age * (this.data.trail < this.data.duration ? 0.85 : 0.5);
         lines.add(head, tail, mix(colour, WHITE, pale), faint ? 1.1 : robot === chosen ? 2.8 : width);
         head = tail;
       }
