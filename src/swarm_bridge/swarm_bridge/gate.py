@@ -3,6 +3,8 @@
 Whatever it is sent, the gate keeps this true: every trajectory that a drone may be flying ends at
 rest, and all of them together are free of collisions for ever. A round is `open_round`, `issue`,
 `commit`; `confirm` may come at any time. Input that is late, repeated or malformed is ignored.
+
+The one exception follows a change of the map: robots that brake together rely on each other to brake.
 """
 
 from collections import Counter
@@ -10,8 +12,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from swarm_bridge.braking import Brakes
 from swarm_bridge.checks import Rejection, check_clearance, check_motion, on_stops
 from swarm_bridge.ledger import CONFIRMED, NEWEST, Ledger
+from swarm_bridge.lookout import Lookout, shrink_claims
 from swarm_bridge.offers import gather_offers
 from swarm_bridge.reach import reach_of
 from swarm_bridge.tails import grant_stops
@@ -39,6 +43,10 @@ class Gate:
         nobody = np.zeros(0, np.int64)
         self.ledger = Ledger.of(nobody, nobody, bezier.resting(np.zeros((0, 3)), world.timing.horizon))
         self._orders: Orders | None = None
+        self._braking: Ints = nobody
+        self._lookout = Lookout()
+        self.alarms = self._lookout.alarms
+        """Collisions that could not be ruled out, which the caller takes out after `open_round`."""
 
     def restore(self, round_number: int, robots: Ints, flying: Ints, points: Floats) -> None:
         """Resume after a restart from what the bridge flies: (n, M, 8, 3) as of a closed round.
@@ -47,7 +55,17 @@ class Gate:
         """
         order = np.argsort(robots)
         self.ledger = Ledger.of(robots[order], flying[order], points[order])
-        self.round, self._orders = round_number, None
+        self.round, self._orders, self._braking = round_number, None, robots[:0]
+        self._lookout.wake()
+
+    def set_world(self, world: World, flown: float = 0.0) -> None:
+        """Change the map, at any time. Robots whose trajectories it cuts brake from the next round on.
+
+        `flown` is how many seconds of the last opened round are known to have passed before the change.
+        """
+        self.world = world
+        self.ledger.headings[:], self.ledger.trouble[:] = NONE, 0
+        self._lookout.wake(flown)
 
     def join(self, robot: int, position: Floats) -> bool:
         """Add a robot that hovers at a place, unless the place is not free or is still reserved.
@@ -90,9 +108,12 @@ class Gate:
         """Begin planning the flight from `round_number`·δl on. Rounds may be skipped."""
         if round_number <= self.round:
             raise ValueError(f"round {round_number} does not come after round {self.round}")
-        ledger = self.ledger
-        ledger.shift((round_number - self.round) * self.world.timing.per_round)
-        self.round, self._orders = round_number, None
+        ledger, pieces = self.ledger, (round_number - self.round) * self.world.timing.per_round
+        self.round, self._orders, self._braking = round_number, None, ledger.robots[:0]
+        self._lookout.warn(self.world, ledger, round_number, pieces, self._braking)
+        ledger.shift(pieces)
+        if self._lookout.alert:
+            self._brake()
         ledger.waited += not self.holding
         return self.state()
 
@@ -153,7 +174,11 @@ class Gate:
             rows, stops, points = rows[accepted], stops[accepted], points[accepted]
             ledger.rounds[rows, NEWEST], ledger.points[rows, NEWEST] = self.round, points
             ledger.claims[rows, NEWEST] = np.stack([points[:, -1, -1], orders.stops[stops, 1]], axis=1)
-        return Delivery(self.round, ledger.robots[rows], ledger.rounds[rows, CONFIRMED], points)
+        rows = np.union1d(rows, np.flatnonzero(np.isin(ledger.robots, self._braking)))
+        self._braking = rows[:0]
+        return Delivery(
+            self.round, ledger.robots[rows], ledger.rounds[rows, CONFIRMED], ledger.points[rows, NEWEST]
+        )
 
     def confirm(self, confirmation: Confirmation) -> None:
         """Learn which trajectory each drone flies, and release the other."""
@@ -167,6 +192,25 @@ class Gate:
         ledger.waited[taken[np.linalg.norm(steps, axis=1) > MOVED]] = 0
         ledger.settle(taken, NEWEST)
         ledger.settle(missed, CONFIRMED)
+
+    def _brake(self) -> None:
+        """Reserve brakes for this round's delivery: all that were found, or none if one fails a check."""
+        world, ledger = self.world, self.ledger
+        rows, points = Brakes(world, ledger).plan(self._lookout.endangered(world, ledger))
+        # Unlike proposals, brakes are judged without the trajectories that they replace.
+        reserved = ledger.hulls()
+        reserved[rows] = np.concatenate([points, points], axis=2)
+        if len(rows) and (
+            ledger.settled[rows].all()
+            and not check_motion(world, points, ledger.points[rows, CONFIRMED]).any()
+            and not check_clearance(world, reserved, rows, points).any()
+        ):
+            ledger.rounds[rows, NEWEST], ledger.points[rows, NEWEST] = self.round, points
+            ledger.claims[rows, NEWEST] = points[:, -1:, -1]
+            self._braking = ledger.robots[rows]
+        self._lookout.watch(self._braking)
+        self._lookout.warn(world, ledger, self.round, world.timing.horizon, self._braking)
+        shrink_claims(world, ledger, points[:, -1, -1])
 
     def _collect(self, orders: Orders | None, proposals: Iterable[Proposals]) -> tuple[Ints, Ints, Floats]:
         """The rows, stops and points of the proposals that answer these orders, one a robot."""

@@ -134,9 +134,19 @@ class TrajectorySettings:
 
 @dataclass(frozen=True)
 class FaultSettings:
-    """Faults injected in simulation. `drop_rate` is the share of messages lost on every link."""
+    """Faults injected in simulation.
+
+    On every link, shares of the messages are lost, delayed or repeated. In every round, each link has a
+    chance of an outage and each stage of a stall or a restart. A share of the proposals is garbage.
+    """
 
     drop_rate: Annotated[float, Range(0, 1)] = 0.0
+    delay_rate: Annotated[float, Range(0, 1)] = 0.0
+    duplicate_rate: Annotated[float, Range(0, 1)] = 0.0
+    outage_rate: Annotated[float, Range(0, 1)] = 0.0
+    stall_rate: Annotated[float, Range(0, 1)] = 0.0
+    restart_rate: Annotated[float, Range(0, 1)] = 0.0
+    garbage_rate: Annotated[float, Range(0, 1)] = 0.0
 
 
 @dataclass(frozen=True)

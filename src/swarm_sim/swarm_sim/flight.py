@@ -1,91 +1,118 @@
 """Fly a scenario to its end, and record what happened."""
 
 import dataclasses
-import itertools
 import time
-from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
-from swarm_core.arrays import Floats
-from swarm_core.exchange import SwarmState
+from swarm_bridge.dispatch import Event, Kind
+from swarm_bridge.warm_up import warm_up as warm_up_gate
+from swarm_cell_planner.warm_up import warm_up as warm_up_paths
+from swarm_core.exchange import Orders, SwarmState
 from swarm_core.scenario import Scenario
 from swarm_core.world import World
 from swarm_sim.chart import chart_of, corridors_of
+from swarm_sim.flown_pieces import FlownPieces
 from swarm_sim.preparation import prepare
 from swarm_sim.progress import summarize
-from swarm_sim.record import CpuSeconds, Notice, Run, Stuck, Trajectory
+from swarm_sim.record import CpuSeconds, Notice, Refusal, Run, Stuck
 from swarm_sim.stopwatch import Stopwatch
 from swarm_sim.swarm import Swarm
 from swarm_sim.trace import TraceRecorder
+from swarm_traj.warm_up import warm_up as warm_up_trajectories
 
 OnRound = Callable[[float, int, int], None]
-"""Called after each round with the flight's time, the robots that have arrived, and all robots."""
+"""Called in each round with the flight's time, the robots that have arrived, and all robots."""
 
 
 def fly_scenario(scenario: Scenario, on_round: OnRound | None = None) -> Run:
-    """Fly a checked scenario until every robot has arrived or the rest are stuck."""
-    stopwatch, trace = Stopwatch(), TraceRecorder()
+    """Fly a checked scenario until its events are over, and every robot has arrived or the rest are stuck."""
+    stopwatch = Stopwatch()
     with stopwatch.stage("setup"):
         world, layout = prepare(scenario)
+        warm_up_paths()
+        warm_up_trajectories(world)
+        warm_up_gate(world)
         swarm = Swarm(world, layout, stopwatch)
-    names, timing = [robot.name for robot in scenario.robots], world.timing
-    pieces: defaultdict[int, list[Floats]] = defaultdict(list)
-    slowest, fullest, excess, warnings = 0.0, 0, 0, []
-    for round_number in itertools.count():
-        began, now = time.perf_counter(), round_number * timing.period
+    log, dispatcher, round_number = _Log(swarm), swarm.dispatcher, 0
+    while True:
+        began = time.perf_counter()
         state = swarm.open_round(round_number)
-        unfinished, stuck = swarm.missions.unfinished(state), swarm.missions.stuck(state)
+        log.take_news()
         if on_round:
-            on_round(now, len(state.robots) - len(unfinished), len(state.robots))
-        if stuck or not unfinished:
-            break
+            on_round(round_number * world.timing.period, len(dispatcher.arrivals), len(dispatcher.present))
+        if dispatcher.finished:
+            return log.finish(state, stopwatch)
         orders = swarm.play_round(state)
-        took = time.perf_counter() - began
+        log.add_round(state, orders, time.perf_counter() - began)
+        round_number = swarm.next_round()
+        log.pieces.add(swarm.follower, state.round, round_number - state.round)
 
-        robots, points = swarm.follower.trajectories(round_number)
-        for robot, flown in zip(robots.tolist(), points[:, : timing.per_round].copy(), strict=True):
-            pieces[robot].append(flown)
-        crowds = np.bincount(layout.cell_of(state.positions), minlength=layout.tree.count)
+
+class _Log:
+    """All that a run's folder tells of a flight."""
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._swarm, self._names, self._period = swarm, swarm.dispatcher.names, swarm.world.timing.period
+        self.pieces, self._trace = FlownPieces(swarm.world.timing), TraceRecorder()
+        self._refusals: list[Refusal] = []
+        self._alarms: list[Notice] = []
+        self._warnings: list[Notice] = []
+        self._slowest, self._fullest, self._excess = 0.0, 0, 0
+
+    def take_news(self) -> None:
+        events, alarms = self._swarm.dispatcher.events, self._swarm.gate.alarms
+        self._refusals += [
+            self._refusal(each) for each in events if each.kind in (Kind.REFUSAL, Kind.TURNED_AWAY)
+        ]
+        for alarm in alarms:
+            name = self._names[alarm.robot]
+            self._alarms.append(Notice(alarm.round * self._period, f"{name} {alarm.reason}", (name,)))
+        events.clear()
+        alarms.clear()
+
+    def add_round(self, state: SwarmState, orders: Orders, took: float) -> None:
+        swarm, now = self._swarm, state.round * self._period
+        crowds = np.bincount(swarm.layout.cell_of(state.positions), minlength=swarm.layout.tree.count)
         paths = {robot: path for planner in swarm.planners for robot, path in planner.paths.items()}
-        trace.add(now, took, crowds, orders, paths, corridors_of(world, orders))
-        slowest, fullest = max(slowest, took), max(fullest, int(crowds.max()))
-        if swarm.router.excess > excess:
-            excess = swarm.router.excess
-            warnings.append(
-                Notice(now, f"no routing keeps the influx limits; the least excess found is {excess} entries")
-            )
+        self._trace.add(now, took, crowds, orders, paths, corridors_of(swarm.world, orders))
+        self._slowest, self._fullest = max(self._slowest, took), max(self._fullest, int(crowds.max()))
+        if swarm.router.excess > self._excess:
+            self._excess = swarm.router.excess
+            text = f"no routing keeps the influx limits; the least excess found is {self._excess} entries"
+            self._warnings.append(Notice(now, text))
 
-    robots, points = swarm.follower.trajectories(round_number)
-    trajectories = {
-        names[robot]: _trajectory(np.concatenate([*pieces[robot], rest]), timing.piece_duration)
-        for robot, rest in zip(robots.tolist(), points, strict=True)
-    }
-    summary = dataclasses.replace(
-        summarize(scenario, trajectories),
-        rounds=round_number,
-        cells=layout.tree.count,
-        max_robots_per_cell=fullest,
-        influx_excess=excess,
-        kept_previous=swarm.gate.kept_previous,
-        gate_rejections=swarm.gate.rejections.total(),
-        slowest_round_s=slowest,
-        cpu_s=CpuSeconds(**stopwatch.seconds),
-        stuck=tuple(
-            Stuck(names[each.robot], each.place, each.reason, _in_the_way(world, state, each.robot, names))
-            for each in stuck
-        ),
-        warnings=tuple(warnings),
-        extra={"roadmap_vertices": len(layout.points), "roadmap_edges": len(layout.edges)},
-    )
-    return Run(scenario, trajectories, summary, trace.finish(names, chart_of(layout)))
+    def finish(self, state: SwarmState, stopwatch: Stopwatch) -> Run:
+        swarm, names, world, layout = self._swarm, self._names, self._swarm.world, self._swarm.layout
+        self.pieces.add(swarm.follower, state.round, world.timing.horizon)
+        trajectories = {names[robot]: each for robot, each in self.pieces.trajectories().items()}
+        left = {names[robot]: when for robot, when in self.pieces.leave_times.items()}
+        summary = dataclasses.replace(
+            summarize(world.scenario, trajectories, left, self._refusals),
+            rounds=state.round,
+            cells=layout.tree.count,
+            max_robots_per_cell=self._fullest,
+            influx_excess=self._excess,
+            kept_previous=swarm.gate.kept_previous,
+            gate_rejections=swarm.gate.rejections.total(),
+            slowest_round_s=self._slowest,
+            cpu_s=CpuSeconds(**stopwatch.seconds),
+            stuck=tuple(
+                Stuck(names[robot], each.place, each.reason, _in_the_way(world, state, robot, names))
+                for robot, each in swarm.dispatcher.stuck.items()
+                if robot in state.robots
+            ),
+            alarms=tuple(self._alarms),
+            warnings=tuple(self._warnings),
+            extra={"roadmap_vertices": len(layout.points), "roadmap_edges": len(layout.edges)},
+        )
+        return Run(world.scenario, trajectories, summary, self._trace.finish(names, chart_of(layout)))
 
-
-def _trajectory(points: Floats, duration: float) -> Trajectory:
-    """Without the pieces at the end that only rest."""
-    moving = np.flatnonzero((points != points[-1, -1]).any(axis=(1, 2)))
-    return Trajectory.from_bezier(points[: moving.max(initial=0) + 1], duration)
+    def _refusal(self, event: Event) -> Refusal:
+        x, y, z = event.point.tolist()
+        goal = (x, y, z) if event.kind == Kind.REFUSAL else None
+        return Refusal(event.round * self._period, self._names[event.robot], event.message, goal)
 
 
 def _in_the_way(world: World, state: SwarmState, robot: int, names: list[str]) -> tuple[str, ...]:

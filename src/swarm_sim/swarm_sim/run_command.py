@@ -1,7 +1,10 @@
 """`swarm run`."""
 
 import argparse
+import functools
+import math
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +13,11 @@ from swarm_core.errors import InputError
 if TYPE_CHECKING:
     from swarm_sim.record import Summary
 
+COMPILING = "compiling the planner's kernels, which takes about a minute and happens only once"
+ALARM = 1
+"""The exit status when a robot may have hit something."""
 UNFINISHED = 3
-"""The exit status when the flight was safe, but some robots could not finish."""
+"""The exit status when the flight was safe, but some robots could not finish or were refused something."""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -28,10 +34,19 @@ def add_parser(subparsers: Any) -> None:
         "--planner", default="hierarchical", choices=["hierarchical"], metavar="NAME", help="%(choices)s"
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    parser.add_argument(
+        "--physics", action="store_true", help="also fly the result in crazyflow, and measure tracking error"
+    )
     parser.set_defaults(handler=_run)
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from swarm_sim.physics import require_crazyflow, with_physics
+
+    if arguments.physics:
+        require_crazyflow()
+
+    from numba.core.event import install_listener
     from tqdm import tqdm
 
     from swarm_core.scenario_file import load_scenario
@@ -51,30 +66,56 @@ def _run(arguments: argparse.Namespace) -> int:
             bar.set_postfix_str(f"{time:.0f} s flown")
 
         try:
-            run = fly_scenario(scenario, show)
+            with install_listener("numba:compile", _on_compiling(lambda: bar.write(COMPILING, sys.stderr))):
+                run = fly_scenario(scenario, show)
         except InputError as error:
             raise InputError(f"{arguments.scenario}: {error}") from None
+    if arguments.physics:
+        run = with_physics(run)
     write_run(run, folder)
     if not arguments.no_report:
         from swarm_sim.report import write_report
 
         write_report(run, folder / "report.html")
-    _print_result(run.summary, folder)
-    return UNFINISHED if run.summary.stuck or run.summary.arrived < run.summary.robots else 0
+    _print_result(summary := run.summary, folder)
+    if summary.alarms:
+        return ALARM
+    return UNFINISHED if summary.stuck or summary.refusals or summary.arrived < summary.robots else 0
+
+
+def _on_compiling(tell: Callable[[], None]) -> Any:
+    """A listener for numba that calls back once, when the first kernel is compiled."""
+    from numba.core.event import Listener
+
+    once = functools.cache(tell)
+    return type("Once", (Listener,), {"on_start": lambda *_: once(), "on_end": lambda *_: None})()
 
 
 def _print_result(summary: "Summary", folder: Path) -> None:
-    for notice in (*summary.warnings, *summary.alarms):
-        print(f"warning: at {notice.time_s:g} s {notice.message}", file=sys.stderr)
+    for kind, notices in (("warning", summary.warnings), ("ALARM", summary.alarms)):
+        for notice in notices:
+            print(f"{kind}: at {notice.time_s:g} s {notice.message}", file=sys.stderr)
+    for refusal in summary.refusals:
+        print(f"refused: at {refusal.time_s:g} s, for {refusal.robot}, {refusal.reason}", file=sys.stderr)
     for stuck in summary.stuck:
         place = ", ".join(f"{value:.2f}" for value in stuck.place)
         behind = f", behind {' and '.join(stuck.waiting_for)}" if stuck.waiting_for else ""
         print(f"{stuck.name} is stuck at [{place}]{behind}: {stuck.reason}", file=sys.stderr)
     print(f"arrived    {summary.arrived} of {summary.robots} robots")
+    if summary.refusals:
+        print(f"refused    {len(summary.refusals)} of the goals and joins")
     if summary.makespan_s is not None:
         print(f"makespan   {summary.makespan_s:.1f} s (free flight: {summary.free_flight_bound_s:.1f} s)")
     cpu = sum(vars(summary.cpu_s).values())
-    print(
-        f"computing  {cpu:.1f} CPU s for {summary.rounds} rounds; the slowest took {summary.slowest_round_s:.2f} s"
-    )
+    slowest = summary.slowest_round_s
+    print(f"computing  {cpu:.1f} CPU s for {summary.rounds} rounds; the slowest took {slowest:.2f} s")
+    if physics := summary.extra.get("physics"):
+        rms, peak = 100 * physics["rms_error_m"], 100 * physics["peak_error_m"]
+        print(f"tracking   {rms:.1f} cm RMS and {peak:.1f} cm at most, in crazyflow")
+        if physics["closest_box_widths"] is not None:
+            print(
+                f"closest    {physics['closest_box_widths']:.2f} box widths without margin; boxes touch at 1"
+            )
+        needed = math.ceil(100 * physics["margin_needed_m"]) / 100
+        print(f"margin     these limits need a robot.margin of at least {needed:g} m")
     print(f"results    {folder}")

@@ -1,62 +1,134 @@
 """All stages in one process, on a simulated clock. `Swarm.play_round` is the whole round."""
 
+from collections import deque
+
 import numpy as np
 
+from swarm_bridge.dispatch import Dispatcher, round_at
 from swarm_bridge.follower import Follower
 from swarm_bridge.gate import Gate
-from swarm_bridge.missions import Missions
 from swarm_cell_planner.planner import CellPlanner
-from swarm_core.exchange import Orders, Routes, SwarmState
+from swarm_core.exchange import Grants, Orders, Routes, SwarmState
 from swarm_core.layout import Layout
+from swarm_core.scenario import NewObstacle
 from swarm_core.world import World
 from swarm_highlevel.router import Router
+from swarm_sim.garbage import garbled
 from swarm_sim.links import Links
+from swarm_sim.preparation import add_obstacles
 from swarm_sim.stopwatch import Stopwatch
 from swarm_traj.optimizer import Optimizer
 
 
 class Swarm:
-    """The same objects that the ROS nodes wrap. Robots are numbered in the scenario's order."""
+    """The same objects that the ROS nodes wrap. Call `open_round`, `play_round` and `next_round` in turn."""
 
     def __init__(self, world: World, layout: Layout, stopwatch: Stopwatch) -> None:
-        self.router = Router(world, layout)
-        self.planners = [CellPlanner(world, layout, cell) for cell in range(layout.tree.count)]
-        self.optimizer = Optimizer(world)
-        self.gate, self.missions, self.follower = Gate(world), Missions(), Follower(world.timing)
         self._links, self._stage = Links(world.scenario), stopwatch.stage
-        self._routes: dict[int, Routes] = {}
+        self._obstacles = deque(event for event in world.scenario.events if isinstance(event, NewObstacle))
+        self._start_planners(world, layout)
+        self.gate, self.follower = Gate(world), Follower(world.timing)
+        self.dispatcher = Dispatcher(world, layout)
         for number, robot in enumerate(world.scenario.robots):
             self.gate.join(number, np.array(robot.start))
             self.follower.add(number, np.array(robot.start))
-            self.missions.send(number, robot.goals or [robot.start])
 
     def open_round(self, round_number: int) -> SwarmState:
+        """Carry out the events that are due, and give the state from which the round is planned."""
+        self._links.round = round_number
+        with self._stage("setup"):
+            self._change_map(round_number)
         with self._stage("gate"):
-            for assignment in self.missions.update(self.gate.open_round(round_number)):
-                self.gate.set_goal(assignment.robot, assignment.goal, assignment.stay)
+            state = self.gate.open_round(round_number)
+            goals, stays = self.dispatcher.update(state, flown=round_number)
+            for row in np.flatnonzero((goals != state.goals).any(axis=1) | (stays != state.stays)):
+                self.gate.set_goal(int(state.robots[row]), goals[row], bool(stays[row]))
+            self._change_robots(round_number)
             return self.gate.state()
 
     def play_round(self, state: SwarmState) -> Orders:
         """Plan the round, and settle what the drones fly in it."""
-        carry = self._links.carry
+        links = self._links
         with self._stage("routing"):
-            for routes in map(self.router.update, carry(state)):
-                self._routes |= {planner.cell: heard for planner in self.planners for heard in carry(routes)}
+            routes = [self.router.update(heard) for heard in links.carry("router", [state])]
         with self._stage("paths"):
-            planners = [planner for planner in self.planners if planner.cell in self._routes and carry(state)]
-            grants = [
-                heard
-                for planner in planners
-                for heard in carry(planner.plan(state, self._routes[planner.cell]))
-            ]
+            grants = [grant for planner in self.planners for grant in self._plan(planner, state, routes)]
         with self._stage("gate"):
             orders = self.gate.issue(grants)
         with self._stage("trajectories"):
-            answering = [robot for robot in orders.robots.tolist() if carry(orders) and carry(robot)]
-            proposals = self.optimizer.propose(orders, answering)
+            proposals = self.optimizer.propose(orders, links.hearers("orders", orders.robots))
         with self._stage("gate"):
-            for delivery in carry(self.gate.commit([proposals])):
-                self.follower.receive(delivery)
-            for confirmation in carry(self.follower.close(state.round)):
+            delivery = self.gate.commit(
+                links.carry("proposals", [garbled(self.world, proposals, links.random)])
+            )
+            for heard in links.carry("delivery", [delivery]):
+                self.follower.receive(heard)
+            for confirmation in links.carry("confirmation", [self.follower.close(state.round)]):
                 self.gate.confirm(confirmation)
         return orders
+
+    def next_round(self) -> int:
+        """Rounds go by unplanned while the gate is stalled, and while all wait for an event."""
+        with self._stage("setup"):
+            self._restart_stages()
+        return self.dispatcher.next_round() + self._links.lapse(self._links.faults.stall_rate)
+
+    def _plan(self, planner: CellPlanner, state: SwarmState, routes: list[Routes]) -> list[Grants]:
+        """What reaches the gate from one cell planner, which plans on the last routes that it heard."""
+        carry, cell = self._links.carry, planner.cell
+        for heard in carry(("routes", cell), routes):
+            self._routes[cell] = heard
+        states = carry(("state", cell), [state]) if cell in self._routes else []
+        return carry(("grants", cell), [planner.plan(heard, self._routes[cell]) for heard in states])
+
+    def _start_planners(self, world: World, layout: Layout) -> None:
+        """They rebuild all that they need from the gate's state."""
+        self.world, self.layout, cells = world, layout, range(layout.tree.count)
+        self.router, self.optimizer = Router(world, layout), Optimizer(world)
+        self.planners = [CellPlanner(world, layout, cell) for cell in cells]
+        self._routes: dict[int, Routes] = {}
+        # Routes, headings and grants refer to the layout that they were made for.
+        self._links.clear((link, cell) for link in ("routes", "state", "grants") for cell in cells)
+
+    def _change_map(self, round_number: int) -> None:
+        due = []
+        while self._obstacles and round_at(self.world, self._obstacles[0].time) <= round_number:
+            due.append(self._obstacles.popleft())
+        if due:
+            self._start_planners(*add_obstacles(self.world, self.layout, [event.obstacle for event in due]))
+            self.gate.set_world(self.world, flown=due[0].time - self.gate.round * self.world.timing.period)
+            self.dispatcher.set_map(self.world, self.layout)
+
+    def _change_robots(self, round_number: int) -> None:
+        if self.dispatcher.leaving and round_number > 0:  # Every robot is to have a trajectory.
+            robots, points = self.follower.trajectories(round_number)
+            resting = (points == points[:, -1:, -1:]).all(axis=(1, 2, 3))
+            for robot in self.dispatcher.leaving.intersection(robots[resting].tolist()):
+                self.gate.leave(robot)
+                self.follower.remove(robot)
+        for robot, place in self.dispatcher.joining.items():
+            if self.gate.join(robot, place):
+                self.follower.add(robot, place)
+
+    def _restart_stages(self) -> None:
+        """A stage that restarts remembers nothing. The gate resumes from what the drones fly."""
+        world, layout, happens, rate = (
+            self.world,
+            self.layout,
+            self._links.happens,
+            self._links.faults.restart_rate,
+        )
+        if happens(rate):
+            self.router = Router(world, layout)
+        for cell in range(len(self.planners)):
+            if happens(rate):
+                self.planners[cell] = CellPlanner(world, layout, cell)
+                self._routes.pop(cell, None)
+        if happens(rate):
+            self.optimizer = Optimizer(world)
+        if happens(rate):
+            old, self.gate, flying = self.gate, Gate(world), self.follower.close(self.gate.round)
+            self.gate.restore(
+                flying.round, flying.robots, flying.flying, self.follower.trajectories(flying.round)[1]
+            )
+            self.gate.rejections, self.gate.kept_previous = old.rejections, old.kept_previous
