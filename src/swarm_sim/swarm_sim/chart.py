@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from swarm_core.arrays import Bools, Floats, offsets_of
+from swarm_core.arrays import Bools, Floats, Ints, offsets_of
 from swarm_core.exchange import Orders
 from swarm_core.kernel import kernel
 from swarm_core.layout import Layout
@@ -44,11 +44,21 @@ def corridors_of(world: World, orders: Orders) -> CorridorOf:
     """The corridors that the optimizers derive from `orders`, computed again only when asked for."""
     references = cache(lambda: references_of(world, orders))
 
-    def corridor(row: int) -> list[Floats]:
-        offsets, planes = corridor_of(world, references(), row)
-        return [piece[bounding(piece)] for piece in np.split(planes, offsets[1:-1])]
+    return lambda row: _labelled_faces(*corridor_of(world, references(), row))
 
-    return corridor
+
+@kernel
+def _labelled_faces(offsets: Ints, planes: Floats) -> Floats:
+    rows, count = np.empty((len(planes), 5)), 0
+    for piece in range(len(offsets) - 1):
+        kept = bounding(planes[offsets[piece] : offsets[piece + 1]])
+        for index in range(len(kept)):
+            if kept[index]:
+                rows[count, 0] = piece
+                for column in range(4):
+                    rows[count, column + 1] = planes[offsets[piece] + index, column]
+                count += 1
+    return rows[:count]
 
 
 @kernel

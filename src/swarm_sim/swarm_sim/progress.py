@@ -64,15 +64,8 @@ def follow_all(
     leave_times: Mapping[str, float],
     refusals: Sequence[Refusal],
 ) -> dict[str, Progress]:
-    asked = itineraries(scenario)
-    return {
-        name: follow(trajectory, asked[name], _refused(refusals, name), leave_times.get(name))
-        for name, trajectory in trajectories.items()
-    }
-
-
-def _refused(refusals: Sequence[Refusal], name: str) -> set[Point | None]:
-    return {refusal.goal for refusal in refusals if refusal.robot == name}
+    asked = itineraries(scenario, refusals)
+    return {name: follow(each, asked[name], leave_times.get(name)) for name, each in trajectories.items()}
 
 
 def summary_of(
@@ -82,12 +75,12 @@ def summary_of(
     refusals: Sequence[Refusal],
     progress: Mapping[str, Progress],
 ) -> Summary:
-    results, bound, asked = {}, 0.0, itineraries(scenario)
+    results, bound, asked = {}, 0.0, itineraries(scenario, refusals)
     for name, own in progress.items():
         reached = sum(visit.reached for visit in own.visits)
         began = float(trajectories[name].start_time)
         results[name] = RobotResult(began, own.arrival, leave_times.get(name), reached)
-        bound = max(bound, free_flight_bound(asked[name], _refused(refusals, name), scenario.robot))
+        bound = max(bound, free_flight_bound(asked[name], scenario.robot))
     arrivals = [result.arrival_s for result in results.values() if result.arrival_s is not None]
     return Summary(
         seed=scenario.seed,
@@ -101,8 +94,8 @@ def summary_of(
     )
 
 
-def itineraries(scenario: Scenario) -> dict[str, Itinerary]:
-    """Every robot that the scenario names, those that join included."""
+def itineraries(scenario: Scenario, refusals: Sequence[Refusal] = ()) -> dict[str, Itinerary]:
+    """Every robot that the scenario names, those that join included, without the goals that were refused."""
     asked = {robot.name: Itinerary(robot.start, [(0.0, robot.goals)], False) for robot in scenario.robots}
     for event in scenario.events:
         if isinstance(event, Join):
@@ -111,20 +104,33 @@ def itineraries(scenario: Scenario) -> dict[str, Itinerary]:
             asked[event.robot].missions.append(
                 (event.time, event.goals if isinstance(event, NewGoals) else ())
             )
+    for refusal in refusals:
+        if refusal.goal is not None and refusal.robot in asked:
+            _strike(asked[refusal.robot].missions, refusal, scenario.paths.period)
     return asked
 
 
-def free_flight_bound(itinerary: Itinerary, refused: set[Point | None], model: RobotModel) -> float:
+def _strike(missions: list[tuple[float, tuple[Point, ...]]], refusal: Refusal, period: float) -> None:
+    """A refusal answers the missions in force within a round of it, not a later one with the same goal."""
+    ends = [given for given, _ in missions[1:]] + [math.inf]
+    for index, ((given, goals), end) in enumerate(zip(missions, ends, strict=True)):
+        if given - period <= refusal.time_s <= end + period:
+            missions[index] = given, tuple(goal for goal in goals if goal != refusal.goal)
+
+
+def free_flight_bound(itinerary: Itinerary, model: RobotModel) -> float:
     """When the robot would finish alone in an empty room, stopping at each goal, s.
 
     Where new goals find it in flight, only the legs between them count.
     """
-    given, goals = itinerary.missions[-1]
-    stops = [goal for goal in goals if goal not in refused]
+    given, stops = itinerary.missions[-1]
     if not stops:
         return 0.0
     speed, acceleration = model.max_speed, model.max_acceleration
-    legs = [math.dist(*ends) for ends in pairwise([itinerary.start] * (len(itinerary.missions) == 1) + stops)]
+    legs = [
+        math.dist(*ends)
+        for ends in pairwise((itinerary.start, *stops) if len(itinerary.missions) == 1 else stops)
+    ]
     return given + sum(
         leg / speed + speed / acceleration
         if leg * acceleration > speed**2
@@ -133,10 +139,8 @@ def free_flight_bound(itinerary: Itinerary, refused: set[Point | None], model: R
     )
 
 
-def follow(
-    trajectory: Trajectory, itinerary: Itinerary, refused: set[Point | None], left: float | None = None
-) -> Progress:
-    """Tick off a robot's goals in order. A `refused` goal need not be reached."""
+def follow(trajectory: Trajectory, itinerary: Itinerary, left: float | None = None) -> Progress:
+    """Tick off a robot's goals in order."""
     points = trajectory.control_points()
     low, high = points.min(1), points.max(1)
     visits: list[Visit] = []
@@ -144,8 +148,6 @@ def follow(
     for (given, goals), end in zip(itinerary.missions, ends, strict=True):
         since, end = max(given, trajectory.start_time), min(end, math.inf if left is None else left)
         for goal in goals if since <= end else ():
-            if goal in refused:
-                continue
             touch = _first_touch(trajectory, low, high, np.array(goal), since, end)
             visits.append(Visit(goal, since, end if touch is None else touch, touch is not None))
             if touch is None:
@@ -154,13 +156,8 @@ def follow(
     arrival = None
     if visits and visits[-1].reached:
         arrival = _settling(trajectory, points, np.array(visits[-1].goal), visits[-1].until)
-    last_goals = itinerary.missions[-1][1]
-    excused = left is not None or not last_goals or (last_goals[-1] in refused and _none_pending(visits))
+    excused = left is not None or not itinerary.missions[-1][1]
     return Progress(tuple(visits), arrival, arrival is not None or excused)
-
-
-def _none_pending(visits: Sequence[Visit]) -> bool:
-    return not visits or visits[-1].until < math.inf
 
 
 def _ticks(begin: float, end: float) -> range:

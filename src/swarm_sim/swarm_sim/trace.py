@@ -18,8 +18,8 @@ MAX_PATH = 48
 WATCHED = 160
 """Robots whose corridors are kept throughout. The last round keeps everybody's."""
 
-CorridorOf: TypeAlias = Callable[[int], Sequence[Floats]]
-"""From a row of the round's `Orders` to (h, 4) rows `n·x <= d` for each piece; they must be bounded."""
+CorridorOf: TypeAlias = Callable[[int], Floats]
+"""From a row of the round's `Orders` to (h, 5) rows of piece, n and d, each a half-space `n·x <= d`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +118,9 @@ def _sketch(time: float, rows: Mapping[int, Floats], width: int) -> Sketches:
     )
 
 
-def _corridor_sketch(time: float, orders: Orders, corridor_of: CorridorOf, below: float) -> Sketches:
-    rows = {}
-    for row in np.flatnonzero(orders.settled & (orders.robots < below)):
-        pieces = corridor_of(int(row))
-        numbers = np.repeat(np.arange(len(pieces)), [len(planes) for planes in pieces])
-        rows[int(orders.robots[row])] = np.column_stack([numbers, np.concatenate(pieces)])
-    return _sketch(time, rows, 5)
+def _corridor_sketch(time: float, orders: Orders, corridor_of: CorridorOf, most: int | None) -> Sketches:
+    rows = np.flatnonzero(orders.settled[:most]).tolist()
+    return _sketch(time, {int(orders.robots[row]): corridor_of(row) for row in rows}, 5)
 
 
 class TraceRecorder:
@@ -164,7 +160,7 @@ class TraceRecorder:
         if corridor_of is not None:
             self._corridors.add(
                 lambda: _corridor_sketch(time, orders, corridor_of, WATCHED),
-                lambda: _corridor_sketch(time, orders, corridor_of, np.inf),
+                lambda: _corridor_sketch(time, orders, corridor_of, None),
             )
 
     def finish(self, names: Sequence[str], chart: Chart | None = None) -> Trace:

@@ -14,6 +14,7 @@ _MAX_RATE = 20.0  # Hz
 _MAX_FRAMES = 30_000
 _MAX_SAMPLES = 1_500_000
 _SHORT_TRAIL = 8.0  # s
+_APART, _TREE_SIZE = 1e9, 1024
 _MAX_PLOTTED = 1200  # points of a curve
 
 
@@ -101,12 +102,19 @@ def least_separations(run: Run, tracks: Tracks) -> Floats:
     frames = tracks.frames[present]
     least = np.full(tracks.frames.max(initial=0) + 1, np.inf)
     order = np.argsort(frames, kind="stable")
-    scaled = tracks.positions[present[order]] / (2 * run.scenario.robot.half)
-    for frame, places in enumerate(
-        np.split(scaled, np.searchsorted(frames[order], np.arange(1, len(least))))
+    # A fourth axis keeps the frames apart, so that one tree serves many.
+    points = np.column_stack([tracks.positions[present] / (2 * run.scenario.robot.half), frames * _APART])[
+        order
+    ]
+    frames = frames[order]
+    for rows in np.split(
+        np.arange(len(frames)), np.unique(np.searchsorted(frames, frames[::_TREE_SIZE]))[1:]
     ):
-        if len(places) > 1:
-            least[frame] = cKDTree(places).query(places, k=[2], p=np.inf)[0].min()
+        if len(rows) > 1:
+            gaps = cKDTree(points[rows]).query(
+                points[rows], k=[2], p=np.inf, distance_upper_bound=_APART / 2
+            )[0]
+            np.minimum.at(least, frames[rows], gaps[:, 0])
     return least
 
 

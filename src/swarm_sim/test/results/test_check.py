@@ -214,6 +214,8 @@ def test_new_cancelled_and_refused_goals(run_of, through):
     # It passed NORTH before it was asked to.
     assert kinds(run_of(flights, {"a": [far]}, events=(NewGoals(12, "a", (NORTH, EAST)),))) == ["unfinished"]
     assert kinds(run_of(flights, {"a": [far]}, events=(Cancel(5, "a"),))) == []
+    asked_again = {"events": (NewGoals(9, "a", (far,)),), "refusals": [Refusal(0, "a", "taken", far)]}
+    assert kinds(run_of(flights, {"a": [far]}, **asked_again)) == ["unfinished"]
     assert kinds(run_of(flights, {"a": [far, EAST]}, refusals=[Refusal(0, "a", "walled in", far)])) == []
     assert kinds(run_of(flights, {"a": [far, EAST]}, refusals=[Refusal(0, "b", "walled in", far)])) == [
         "unfinished"

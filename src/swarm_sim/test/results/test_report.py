@@ -12,6 +12,7 @@ from swarm_core.scenario import Join, Leave, Robot
 from swarm_sim.cli import main
 from swarm_sim.record import Stuck
 from swarm_sim.report import write_report
+from swarm_sim.report.tracks import Tracks, least_separations
 from swarm_sim.run_folder import read_run
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -138,3 +139,15 @@ def test_view_opens_a_report_and_rewrites_a_stale_one(tmp_path, monkeypatch):
     assert (len(opened), "Passed" in report.read_text("utf-8")) == (1, True)
     assert main(["view", str(folder), "--out", str(folder / "scenario.yaml")]) == 2
     assert main(["view", str(tmp_path)]) == 2
+
+
+def test_the_plot_of_separation_is_that_of_the_robots_present(run_of, through):
+    place = (0.0, 1.0, 1.0)
+    flights = {"a": through((-4, 0, 1), (4, 0, 1), seconds=80), "b": through(place, seconds=1, start=10)}
+    run = run_of(flights, left={"b": 70}, events=(Join(10, Robot("b", place, (place,))), Leave(70, "b")))
+    tracks = Tracks.of(run)
+    times = tracks.times[tracks.rows_of(0)]
+    gaps = (np.abs(flights["a"].at(times) - place) / [0.24, 0.24, 0.4]).max(1)
+    assert least_separations(run, tracks) == pytest.approx(
+        np.where((times >= 10) & (times < 70), gaps, np.inf)
+    )

@@ -6,6 +6,7 @@ from swarm_core.exchange import Orders
 from swarm_core.scenario import Box, PartitionSettings, Robot, Scenario
 from swarm_sim import trace
 from swarm_sim.chart import bounding, chart_of
+from swarm_sim.flight import fly_scenario
 from swarm_sim.preparation import prepare
 
 
@@ -25,7 +26,7 @@ def test_a_long_flight_is_thinned_but_keeps_its_peaks_and_its_end(monkeypatch):
 
     def corridor_of(row):
         asked.append(row)
-        return [np.ones((2, 4)), np.ones((1, 4))]
+        return np.ones((3, 5))
 
     for number in range(1000):
         crowds = np.array([9 if number == 333 else 1, 2] + [5] * (number > 900))
@@ -48,7 +49,6 @@ def test_a_long_flight_is_thinned_but_keeps_its_peaks_and_its_end(monkeypatch):
         assert (times[0], times[-1], len(set(np.diff(times[:-1])))) == (0, 999, 1)
     assert (found.stops.values[found.stops.offsets[:-1], 0] == found.stops.times).all()
     assert found.corridors.times[found.corridors.robots == 2].tolist() == [999]
-    assert found.corridors.values[:3, 0].tolist() == [0, 0, 1]
     assert len(asked) < 100
 
 
@@ -79,3 +79,20 @@ def test_cells_are_drawn_where_they_are(drawn):
     assert inside.any(0).all()
     assert (inside.argmax(0) == layout.cell_of(places)).all()
     assert drawn or (inside.sum(0) == 1).all()
+
+
+def test_robots_fly_inside_the_corridors_that_are_recorded():
+    ends = (0.5, 1.0, 0.3), (3.5, 1.0, 0.3)
+    run = fly_scenario(
+        Scenario(Box((0, 0, 0), (4, 2, 0.6)), (Robot("a", ends[0], ends[1:]), Robot("b", ends[1], ends[:1])))
+    )
+    corridors = run.trace.corridors
+    assert len(corridors.times) >= 6
+    for time, robot, rows in zip(
+        corridors.times, corridors.robots, np.split(corridors.values, corridors.offsets[1:-1]), strict=True
+    ):
+        own, other = (run.trajectories[run.trace.names[each]] for each in (robot, 1 - robot))
+        for piece in (0, 1):
+            planes, times = rows[rows[:, 0] == piece, 1:], time + 0.5 * piece + np.linspace(0, 0.5, 9)
+            assert (own.at(times) @ planes[:, :3].T <= planes[:, 3] + 1e-5).all()
+            assert (other.at(times) @ planes[:, :3].T > planes[:, 3]).any(1).all()
