@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.kernel import kernel
@@ -66,19 +64,50 @@ class Distances:
     """The cost from every vertex to a goal, computed when first asked for."""
 
     def __init__(self, graph: Graph) -> None:
-        size = len(graph.points)
-        self._backward = sparse.csr_matrix(
-            (graph.costs, graph.targets, graph.offsets), (size, size)
-        ).T.tocsr()
+        size, order = len(graph.points), np.argsort(graph.targets, kind="stable")
+        tails = np.repeat(np.arange(size, dtype=np.int32), np.diff(graph.offsets))
+        self._backward = (
+            offsets_of(np.bincount(graph.targets, minlength=size)),
+            tails[order],
+            graph.costs[order],
+        )
+        self._step_cost = graph.step_cost
         self._tables: dict[int, Floats] = {}
-        self._most = max(20_000_000 // max(size, 1), 64)
+        self._most = max(4_000_000 // max(size, 1), 64)
 
     def to(self, goal: int) -> Floats:
-        if goal not in self._tables:
-            if len(self._tables) >= self._most:
-                del self._tables[next(iter(self._tables))]
-            self._tables[goal] = dijkstra(self._backward, indices=goal)
+        table = self._tables.pop(goal, None)
+        self._tables[goal] = _spread_from(*self._backward, self._step_cost, goal) if table is None else table
+        if len(self._tables) > self._most:
+            del self._tables[next(iter(self._tables))]
         return self._tables[goal]
+
+
+@kernel
+def _spread_from(offsets: Ints, neighbours: Ints, costs: Floats, step_cost: float, source: int) -> Floats:
+    """Dijkstra without a heap. No arc costs less than a step, so a whole band of that width is final at once."""
+    distances = np.full(len(offsets) - 1, np.inf)
+    front, band = np.empty(len(distances), np.int64), np.empty(len(distances), np.int64)
+    distances[source], front[0], size, final_below = 0.0, source, 1, 0.0
+    while size:
+        final_below, waiting, final = final_below + step_cost, 0, 0
+        for index in range(size):
+            vertex = front[index]
+            if distances[vertex] < final_below:
+                band[final], final = vertex, final + 1
+            else:
+                front[waiting], waiting = vertex, waiting + 1
+        for index in range(final):
+            vertex = band[index]
+            for arc in range(offsets[vertex], offsets[vertex + 1]):
+                other, distance = neighbours[arc], distances[vertex] + costs[arc]
+                if distance < distances[other]:
+                    if distances[other] == np.inf:
+                        front[waiting] = other
+                        waiting += 1
+                    distances[other] = distance
+        size = waiting
+    return distances
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_cell_planner.district import District
 from swarm_cell_planner.ecbs import ecbs
-from swarm_cell_planner.graph import Graph, Path, Task, cost_of
+from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.lns import MOST_WORK, Plan
 from swarm_cell_planner.schedule import schedule_paths
@@ -16,9 +16,9 @@ from swarm_core.arrays import Bools, Floats
 from swarm_core.exchange import Trouble
 from swarm_core.scenario import PathSettings
 
-ECBS_WORK = 20_000
+ECBS_WORK = 6_000
 """Search nodes for each robot, before LaCAM takes over."""
-LNS_WORK = 8_000
+LNS_WORK = 6_000
 """Search nodes for each robot and round."""
 LACAM_STEPS = 4_000
 """The first budget. It doubles with each retry, up to `RETRIES` times."""
@@ -69,7 +69,7 @@ class PathKeeper:
         if self._settings.lns and tasks:
             plan.improve(weights, self._random, LNS_WORK * len(tasks))
         paths = [path for path in plan.paths if path is not None]
-        cost = sum(cost_of(graph, path) for path in paths)
+        cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
         self._least_cost = min(self._least_cost, cost)
 
@@ -77,8 +77,8 @@ class PathKeeper:
         courses = {}
         for robot, path, ready in zip(robots, schedule.paths, schedule.ready, strict=True):
             # Coming back to where it is takes a robot no flying at all.
-            skipped = np.flatnonzero(ready & (path[1:] == path[0])).max(initial=-1) + 1
-            path[:skipped], ready[:skipped] = path[0], False
+            for step in (ready & (path[1:] == path[0])).nonzero()[0]:
+                path[: step + 1], ready[: step + 1] = path[0], False
             courses[robot] = Course(
                 path, ready, self._trouble if path[-1] != tasks[robot].goal else Trouble.NO_TROUBLE
             )
@@ -117,9 +117,10 @@ class PathKeeper:
             if (
                 path is not None
                 and (path[-1] == task.goal or self._trouble)
-                and len(at := np.flatnonzero(path == task.start))
+                and len(at := (path == task.start).nonzero()[0])
             ):
-                kept[robot] = np.where(np.arange(len(path)) < at[0], task.start, path)
+                kept[robot] = path.copy()
+                kept[robot][: at[0]] = task.start
         while True:
             schedule = schedule_paths(graph, list(kept.values()))
             if not schedule.in_the_way.any():
@@ -133,6 +134,9 @@ class PathKeeper:
         self._trouble = Trouble.NO_TROUBLE
         paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
         if paths is None:
+            plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
+            if plan.complete():
+                return [path for path in plan.paths if path is not None]
             paths, self._trouble = lacam(
                 graph, tasks, self._random, LACAM_STEPS << min(self._failures, RETRIES)
             )
@@ -149,7 +153,7 @@ class PathKeeper:
         courses, table = {}, plan.table
         for robot, (task, first_step) in guests.items():
             if (
-                found := self._searcher.find(task, table, table, plan.style, MOST_WORK // 4, first_step)
+                found := self._searcher.find(task, table, table, plan.style, MOST_WORK // 2, first_step)
             ) is None:
                 continue
             path, timeline = found.path, table.timeline(found.path, task.stays, first_step)

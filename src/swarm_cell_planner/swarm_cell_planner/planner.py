@@ -86,13 +86,14 @@ class CellPlanner:
 
     def _stops(self, state: SwarmState, member: Member, course: Course) -> Floats:
         """The first ready move, and the farthest of those that begin within reach: (s, 2, 3), m."""
-        points = self._district.graph.points[course.path]
-        beyond = np.linalg.norm(points - state.claims[member.row, 0, 0], axis=1) > state.reach[member.row]
-        steps = np.flatnonzero(course.ready & ~np.logical_or.accumulate(beyond)[:-1])
-        moves = np.flatnonzero(course.path[1:] != course.path[:-1])
-        first = moves[:1] if len(moves) and course.ready[moves[0]] and not member.guest else moves[:0]
-        steps = np.union1d(first, steps[1 - MOST_STOPS :])
-        return np.stack([points[steps], points[steps + 1]], axis=1)
+        points, path = self._district.graph.points[course.path], course.path.tolist()
+        within = ((points - state.claims[member.row, 0, 0]) ** 2).sum(axis=1) <= state.reach[member.row] ** 2
+        ready, beyond = course.ready.nonzero()[0].tolist(), [*within.tolist(), False].index(False)
+        steps = [step for step in ready if step < beyond][1 - MOST_STOPS :]
+        if ready and not member.guest and ready[0] not in steps and set(path[: ready[0] + 1]) == {path[0]}:
+            steps.insert(0, ready[0])
+        stops: Floats = points[np.array([(step, step + 1) for step in steps], np.int64).reshape(-1, 2)]
+        return stops
 
     def _trouble(self, state: SwarmState, member: Member, course: Course, stops: Floats) -> Trouble:
         alone = bool(self._district.team.all())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swarm_cell_planner.graph import Graph, Path, Task, arcs_of
-from swarm_core.arrays import Ints
+from swarm_cell_planner.graph import Graph, Path, Task, arc_between
+from swarm_core.arrays import Floats, Ints
 from swarm_core.kernel import kernel
 
 ABSENT = -1
@@ -19,10 +19,16 @@ class Table:
 
     def timeline(self, path: Path, stays: bool, first_step: int = 0) -> Ints:
         """The element that a robot uses in each step: (horizon,)."""
-        timeline, arrival = np.full(self.horizon, ABSENT), first_step + len(path) - 1
-        timeline[first_step:arrival] = self.graph.elements[arcs_of(self.graph, path)]
-        timeline[arrival : None if stays else arrival + 1] = path[-1]
-        return timeline
+        return self.priced(path, stays, first_step)[0]
+
+    def priced(self, path: Path, stays: bool, first_step: int = 0) -> tuple[Ints, float]:
+        """The timeline, and the path's cost."""
+        if first_step + len(path) > self.horizon:
+            raise ValueError(f"a path of {len(path)} vertices does not fit a horizon of {self.horizon}")
+        graph = self.graph
+        return _timeline(
+            graph.offsets, graph.targets, graph.elements, graph.costs, path, stays, first_step, self.horizon
+        )
 
     def add(self, timeline: Ints) -> None:
         _mark(self.counts, self.graph.conflict_offsets, self.graph.conflicts, timeline, 1)
@@ -30,11 +36,37 @@ class Table:
     def remove(self, timeline: Ints) -> None:
         _mark(self.counts, self.graph.conflict_offsets, self.graph.conflicts, timeline, -1)
 
+    def meeting(self, timeline: Ints, others: Ints, window: int) -> Ints:
+        """Which of (n, horizon) timelines conflict with one, give or take `window` steps."""
+        return _meeting(self.graph.conflict_offsets, self.graph.conflicts, timeline, others, window)
+
 
 def horizon_for(graph: Graph, tasks: list[Task], paths: list[Path]) -> int:
     """Room for the given paths, and for any robot to take a good deal longer than it would alone."""
     alone = max((task.distances[task.start] for task in tasks), default=0.0) / graph.step_cost
-    return int(max(1.5 * alone, 1.25 * max(map(len, paths), default=0))) + 24
+    return int(max(1.25 * alone, 1.1 * max(map(len, paths), default=0))) + 20
+
+
+@kernel
+def _timeline(
+    offsets: Ints,
+    targets: Ints,
+    elements: Ints,
+    costs: Floats,
+    path: Path,
+    stays: bool,
+    first: int,
+    horizon: int,
+) -> tuple[Ints, float]:
+    timeline, cost = np.empty(horizon, np.int64), 0.0
+    for step in range(horizon):
+        index = step - first
+        if 0 <= index < len(path) - 1:
+            arc = arc_between(offsets, targets, path[index], path[index + 1])
+            timeline[step], cost = elements[arc], cost + costs[arc]
+        else:
+            timeline[step] = path[-1] if index == len(path) - 1 or (stays and index >= 0) else ABSENT
+    return timeline, cost
 
 
 @kernel
@@ -50,6 +82,28 @@ def _mark(counts: Ints, offsets: Ints, conflicts: Ints, timeline: Ints, change: 
                 for step in range(first, last):
                     counts[other, step] += change
         first = last
+
+
+@kernel
+def _meeting(offsets: Ints, conflicts: Ints, timeline: Ints, others: Ints, window: int) -> Ints:
+    near = np.zeros(len(offsets), np.bool_)
+    for step, element in enumerate(timeline):
+        if element != ABSENT and (step == 0 or element != timeline[step - 1]):
+            for index in range(offsets[element], offsets[element + 1]):
+                near[conflicts[index]] = True
+
+    found, count = np.empty(len(others), np.int64), 0
+    for other in range(len(others)):
+        met = False
+        for step in range(len(timeline)):
+            element = others[other, step]
+            if not met and near[element]:
+                for own in timeline[max(step - window, 0) : step + window + 1]:
+                    for index in range(offsets[element], offsets[element + 1]):
+                        met |= conflicts[index] == own
+        found[count] = other
+        count += met
+    return found[:count]
 
 
 @kernel

@@ -1,13 +1,20 @@
-"""Safety corridors: for each piece, half-spaces that hold the committed piece and keep the new one safe."""
+"""Safety corridors: for each piece, half-spaces that hold the committed piece and keep the new one safe.
+
+The *reference* of a piece is its committed control points, or the tail for a piece that a round
+appends. Two references are split by the hard-margin SVM plane, buffered by the robot's box. Where one
+plane can split all the remaining pieces and the tail at once, that one is taken: it is cheaper, and
+it leaves the way ahead open.
+"""
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm_core.arrays import Floats, Ints
+from swarm_core import bezier
+from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.exchange import Orders
-from swarm_core.geometry import boxes_meet, farthest, meeting_boxes, separate
+from swarm_core.geometry import farthest, meeting_boxes, separate
 from swarm_core.kernel import kernel
 from swarm_core.obstacles import Obstacles, next_leaf, shape_of
 from swarm_core.references import candidates_of
@@ -16,21 +23,19 @@ from swarm_core.world import World
 
 SLACK = 0.01
 """m: kept free wherever the gap allows, since hulls that touch give no normal."""
-LEEWAY = 0.65
-"""How far a piece may move from its reference, as a share of the distance flown in a round."""
+LEEWAY = 0.15
+"""How far a trajectory may leave the box around its references, as a share of the distance flown in a round."""
 
 
 class References(NamedTuple):
     """What all optimizers derive, identically, from one round's orders."""
 
     points: Floats
-    """(n, M, p, 3), m: for each piece the 16 control points that may be flown, then the tail."""
-    sizes: Ints
-    """(n,): how many of the p points a robot uses."""
-    existing: int
-    """This many pieces were planned before. The others rest at the anchor, and refer to the tail."""
+    """(p, 3), m: robot by robot, the references of the existing pieces and then the tail."""
+    starts: Ints
+    """(n, existing pieces + 2): where each of a robot's references begins in `points`, and the last ends."""
     lows: Floats
-    """(n, M, 3), m: the box that bounds each new piece. It takes the place of the paper's safety radii."""
+    """(n, 3), m: the box that bounds each new trajectory. It takes the place of the paper's safety radii."""
     highs: Floats
     near_offsets: Ints
     near: Ints
@@ -46,85 +51,36 @@ class Corridor(NamedTuple):
 
 
 def references_of(world: World, orders: Orders) -> References:
-    timing, counts = world.timing, np.diff(orders.offsets)
+    timing, count = world.timing, len(orders.robots)
     existing = timing.horizon - timing.per_round
-    padded = orders.offsets[:-1, None] + np.minimum(np.arange(counts.max(initial=1)), counts[:, None] - 1)
-    tails = orders.stops[padded].reshape(len(counts), 1, 2 * padded.shape[1], 3)
-    points = np.concatenate([candidates_of(orders), np.repeat(tails, timing.horizon, axis=1)], axis=2)
-    lows = np.concatenate([points[:, :existing, :16].min(axis=2), points[:, existing:].min(axis=2)], axis=1)
-    highs = np.concatenate([points[:, :existing, :16].max(axis=2), points[:, existing:].max(axis=2)], axis=1)
+    pieces, tails = candidates_of(orders)[:, :existing].reshape(-1, 3), orders.stops.reshape(-1, 3)
+    piece, point = np.divmod(np.arange(len(pieces)), 2 * bezier.POINTS)
+    robot, piece = np.divmod(piece, existing)
+    owner = np.repeat(np.arange(count), 2 * np.diff(orders.offsets))
+    # Repeated points would only slow the search for planes.
+    repeated = (np.diff(owner, prepend=-1) == 0) & (tails == np.roll(tails, 1, axis=0)).all(axis=1)
+    kept = np.append((point < bezier.POINTS) | ~orders.settled[robot], ~repeated)
+    numbers = np.append(robot * (existing + 1) + piece, owner * (existing + 1) + existing)[kept]
+    points = np.concatenate([pieces, tails])[kept][np.argsort(numbers, kind="stable")]
+    offsets = offsets_of(np.bincount(numbers))
+    starts = offsets[np.arange(count)[:, None] * (existing + 1) + np.arange(existing + 2)]
+
+    lows, highs = np.minimum.reduceat(points, starts[:, 0]), np.maximum.reduceat(points, starts[:, 0])
     leeway = LEEWAY * world.scenario.robot.max_speed * timing.period
-    lows, highs = (
-        np.minimum(np.maximum(lows - leeway, world.low), lows),
-        np.maximum(np.minimum(highs + leeway, world.high), highs),
-    )
+    lows = np.minimum(np.maximum(lows - leeway, world.low), lows)
+    highs = np.maximum(np.minimum(highs + leeway, world.high), highs)
     half = np.array(world.half(SLACK))
-    near = meeting_boxes(lows.min(axis=1) - half, highs.max(axis=1) + half)
-    return References(points, 16 + 2 * counts, existing, lows, highs, *near)
+    return References(points, starts, lows, highs, *meeting_boxes(lows - half, highs + half))
 
 
 def corridor_of(world: World, references: References, index: int) -> Corridor:
     """The corridor of the robot in row `index` of the orders."""
-    return Corridor(*_corridor(world.obstacles, world.half(), references, index))
-
-
-@kernel
-def _hull(references: References, robot: int, piece: int, with_tail: bool) -> Floats:
-    first = 0 if piece < references.existing else 16
-    last = references.sizes[robot] if with_tail or piece >= references.existing else 16
-    hull: Floats = references.points[robot, piece, first:last]
-    return hull
-
-
-@kernel
-def _robot_plane(
-    references: References, robot: int, other: int, piece: int, pair: Vector
-) -> tuple[Vector, float]:
-    """This robot's side of the SVM plane between two references, buffered by the box.
-
-    A plane that also has both tails on the right sides leaves the way ahead open, so it is preferred.
-    """
-    a, b = min(robot, other), max(robot, other)
-    with_tail = True
-    while True:
-        gap, normal = separate(
-            _hull(references, a, piece, with_tail), _hull(references, b, piece, with_tail), pair, np.inf
-        )
-        if gap >= SLACK or not with_tail or piece >= references.existing:
-            break
-        with_tail = False
-    normal = scale(normal, -1.0 if robot == a else 1.0)
-    own = dot(normal, farthest(_hull(references, robot, piece, with_tail), normal))
-    return normal, own + max(gap - SLACK, 0.0) / 2
-
-
-@kernel
-def _obstacle_plane(
-    references: References, robot: int, piece: int, points: Floats, half: Vector
-) -> tuple[Vector, float]:
-    """The SVM plane between a reference and an obstacle, pushed up to the obstacle."""
-    with_tail = True
-    while True:
-        hull = _hull(references, robot, piece, with_tail)
-        gap, normal = separate(hull, points, half, np.inf)
-        if gap >= SLACK or not with_tail or piece >= references.existing:
-            break
-        with_tail = False
-    normal = scale(normal, -1.0)
-    return normal, dot(normal, farthest(hull, normal)) + max(gap - SLACK, 0.0)
-
-
-@kernel
-def _append(planes: Floats, count: int, normal: Vector, bound: float) -> Floats:
-    if count == len(planes):
-        planes = np.concatenate((planes, planes))
-    planes[count, 0], planes[count, 1], planes[count, 2], planes[count, 3] = (
-        normal[0],
-        normal[1],
-        normal[2],
-        bound,
-    )
-    return planes
+    points, starts, lows, highs, near_offsets, near = references
+    others = near[near_offsets[index] : near_offsets[index + 1]]
+    planes, counts = _planes(world.obstacles, world.half(), points, starts, lows, highs, index, others)
+    pieces = [own[:count] for own, count in zip(planes, counts.tolist(), strict=True)]
+    pieces += pieces[-1:] * (world.timing.per_round - 1)
+    return Corridor(offsets_of([len(own) for own in pieces]), np.concatenate(pieces))
 
 
 @kernel
@@ -139,38 +95,77 @@ def _shut_out(planes: Floats, points: Floats, half: Vector) -> bool:
 
 
 @kernel
-def _corridor(obstacles: Obstacles, half: Vector, references: References, robot: int) -> tuple[Ints, Floats]:
-    lows, highs, pair = references.lows, references.highs, scale(half, 2.0)
-    slack = (SLACK, SLACK, SLACK)
-    offsets, planes, count = np.zeros(lows.shape[1] + 1, np.int64), np.empty((256, 4)), np.int64(0)
-    for piece in range(lows.shape[1]):
-        low, high = row(lows[robot], piece), row(highs[robot], piece)
-        for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)):
-            planes = _append(planes, count, axis, dot(axis, high))
-            planes = _append(planes, count + 1, scale(axis, -1.0), -dot(axis, low))
-            count += 2
+def _append(planes: Floats, counts: Ints, first: int, end: int, normal: Vector, bound: float) -> None:
+    for piece in range(first, end):
+        for axis in range(3):
+            planes[piece, counts[piece], axis] = normal[axis]
+        planes[piece, counts[piece], 3] = bound
+        counts[piece] += 1
 
-        outer_low, outer_high = sub(low, add(pair, slack)), add(high, add(pair, slack))
-        for other in references.near[references.near_offsets[robot] : references.near_offsets[robot + 1]]:
-            if boxes_meet(outer_low, outer_high, row(lows[other], piece), row(highs[other], piece)):
-                normal, bound = _robot_plane(references, robot, other, piece, pair)
-                planes = _append(planes, count, normal, bound)
-                count += 1
 
-        # Nearest first, so that a wall of many boxes costs one plane.
-        outer_low, outer_high = sub(low, add(half, slack)), add(high, add(half, slack))
-        hull, nearby = _hull(references, robot, piece, np.bool_(False)), []
-        node = next_leaf(obstacles, np.int64(0), outer_low, outer_high)
-        while node >= 0:
-            points, grown = shape_of(obstacles, node, half)
-            nearby.append((separate(hull, points, grown, np.inf)[0], node))
-            node = next_leaf(obstacles, node + 1, outer_low, outer_high)
-        heapq.heapify(nearby)
-        while nearby:
-            points, grown = shape_of(obstacles, heapq.heappop(nearby)[1], half)
-            if not _shut_out(planes[offsets[piece] : count], points, grown):
-                normal, bound = _obstacle_plane(references, robot, piece, points, grown)
-                planes = _append(planes, count, normal, bound)
-                count += 1
-        offsets[piece + 1] = count
-    return offsets, planes[:count]
+@kernel
+def _planes(
+    obstacles: Obstacles,
+    half: Vector,
+    points: Floats,
+    starts: Ints,
+    lows: Floats,
+    highs: Floats,
+    robot: int,
+    others: Ints,
+) -> tuple[Floats, Ints]:
+    """The planes of each reference, (references, room, 4), and how many each has."""
+    references, low, high = starts.shape[1] - 1, row(lows, robot), row(highs, robot)
+    reach = add(half, (SLACK, SLACK, SLACK))
+    nearby, node = [], next_leaf(obstacles, np.int64(0), sub(low, reach), add(high, reach))
+    while node >= 0:
+        shape, grown = shape_of(obstacles, node, half)
+        nearby.append((separate(points[starts[robot, 0] : starts[robot, -1]], shape, grown, np.inf)[0], node))
+        node = next_leaf(obstacles, node + 1, sub(low, reach), add(high, reach))
+    planes, counts = np.empty((references, 6 + len(others) + len(nearby), 4)), np.zeros(references, np.int64)
+    for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)):
+        _append(planes, counts, np.int64(0), references, axis, dot(axis, high))
+        _append(planes, counts, np.int64(0), references, scale(axis, -1.0), -dot(axis, low))
+
+    for other in others:
+        # Both robots put the lower row first, so they find the very same plane. Each takes half the gap.
+        a, b, first, end = min(robot, other), max(robot, other), np.int64(0), references
+        while first < references:
+            hull_a, hull_b = (
+                points[starts[a, first] : starts[a, end]],
+                points[starts[b, first] : starts[b, end]],
+            )
+            gap, normal = separate(hull_a, hull_b, scale(half, 2.0), np.inf)
+            if gap < SLACK and end > first + 1:
+                end = first + 1
+                continue
+            normal = scale(normal, -1.0 if robot == a else 1.0)
+            own = dot(normal, farthest(hull_a if robot == a else hull_b, normal))
+            _append(planes, counts, first, end, normal, own + max(gap - SLACK, 0.0) / 2)
+            first, end = end, references
+
+    # Nearest first, so that a wall of many boxes costs one plane. It is pushed up to the obstacle.
+    heapq.heapify(nearby)
+    while nearby:
+        shape, grown = shape_of(obstacles, heapq.heappop(nearby)[1], half)
+        first, end = np.int64(0), references
+        while first < references:
+            if _shut_out(planes[first, : counts[first]], shape, grown):
+                first, end = first + 1, references
+                continue
+            hull = points[starts[robot, first] : starts[robot, end]]
+            gap, normal = separate(hull, shape, grown, np.inf)
+            if gap < SLACK and end > first + 1:
+                end = first + 1
+                continue
+            normal = scale(normal, -1.0)
+            _append(
+                planes,
+                counts,
+                first,
+                end,
+                normal,
+                dot(normal, farthest(hull, normal)) + max(gap - SLACK, 0.0),
+            )
+            first, end = end, references
+    return planes, counts
