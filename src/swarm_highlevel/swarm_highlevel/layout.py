@@ -10,7 +10,8 @@ from swarm_core.errors import InputError
 from swarm_core.exchange import NONE
 from swarm_core.geometry import ROADMAP_CLEARANCE
 from swarm_core.layout import Layout
-from swarm_core.roadmap import Roadmap, build_grid
+from swarm_core.openings import build_roadmap
+from swarm_core.roadmap import Roadmap
 from swarm_core.world import World
 from swarm_highlevel.local_goals import place_local_goals
 from swarm_highlevel.partition import drawn_cells, split_roadmap
@@ -21,10 +22,13 @@ DETOUR = 6
 """In grid spacings: a connection that local goals lengthen by more is kept by a weld."""
 
 
-def build_layout(world: World, places: Floats) -> Layout:
-    """The roadmap, cells and local goals. `places` are the (n, 3) starts and goals known so far."""
-    roadmap = build_grid(world)
-    tree = _cells_of(world, roadmap)
+def build_layout(world: World, places: Floats, tree: CellTree | None = None) -> Layout:
+    """The roadmap, cells and local goals. `places` are the (n, 3) starts and goals known so far.
+
+    Given a `tree`, it keeps those cells, as it must when the map changes in flight.
+    """
+    roadmap = build_roadmap(world, places)
+    tree = tree or _cells_of(world, roadmap)
     touched = tree.touched(roadmap.points, world.pair(ROADMAP_CLEARANCE))
     inner = np.bincount(touched[:, 0], minlength=len(roadmap.points)) == 1
     cells = tree.cell_of(roadmap.points)
