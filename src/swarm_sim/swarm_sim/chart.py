@@ -67,42 +67,38 @@ def bounding(planes: Floats) -> Bools:
 
     A plane does if anything is left of a huge square on it, once all the others have clipped that.
     """
-    kept = np.zeros(len(planes), np.bool_)
-    polygon, clipped = np.empty((2 * len(planes) + 8, 2)), np.empty((2 * len(planes) + 8, 2))
-    for index in range(len(planes)):
+    kept = np.ones(len(planes), np.bool_)
+    polygons = np.empty((2, 2 * len(planes) + 8, 2))
+    for index in range(len(planes) - 1, -1, -1):
         x, y, z, bound = planes[index, 0], planes[index, 1], planes[index, 2], planes[index, 3]
         ux, uy, uz = (-y, x, 0.0) if abs(z) < 0.7 else (0.0, -z, y)
         vx, vy, vz = y * uz - z * uy, z * ux - x * uz, x * uy - y * ux
-        count = 4
+        count, old = 4, 0
         for corner in range(count):
-            polygon[corner, 0] = _HUGE if corner < 2 else -_HUGE
-            polygon[corner, 1] = _HUGE if 0 < corner < 3 else -_HUGE
+            polygons[old, corner, 0] = _HUGE if corner < 2 else -_HUGE
+            polygons[old, corner, 1] = _HUGE if 0 < corner < 3 else -_HUGE
         for other in range(len(planes)):
+            if not kept[other]:
+                continue
             a, b, c = planes[other, 0], planes[other, 1], planes[other, 2]
             along_u, along_v = a * ux + b * uy + c * uz, a * vx + b * vy + c * vz
             room = planes[other, 3] - bound * (a * x + b * y + c * z) + _SLACK
-            count = _clip(polygon, count, along_u, along_v, room, clipped)
-            polygon, clipped = clipped, polygon
+            # Sutherland and Hodgman's clipping; a call of its own would cost more than it does.
+            u, v = polygons[old, count - 1, 0], polygons[old, count - 1, 1]
+            beyond, corners, count = along_u * u + along_v * v - room, min(count, len(planes) + 4), 0
+            for corner in range(corners):
+                last_u, last_v, last = u, v, beyond
+                u, v = polygons[old, corner, 0], polygons[old, corner, 1]
+                beyond = along_u * u + along_v * v - room
+                if (last <= 0) != (beyond <= 0):
+                    polygons[1 - old, count, 0] = last_u + (u - last_u) * last / (last - beyond)
+                    polygons[1 - old, count, 1] = last_v + (v - last_v) * last / (last - beyond)
+                    count += 1
+                if beyond <= 0:
+                    polygons[1 - old, count, 0], polygons[1 - old, count, 1] = u, v
+                    count += 1
+            old = 1 - old
             if not count:
+                kept[index] = False
                 break
-        kept[index] = count > 0
     return kept
-
-
-@kernel
-def _clip(polygon: Floats, count: int, a: float, b: float, bound: float, clipped: Floats) -> int:
-    """Write the part of a convex polygon with `a x + b y <= bound`, and return its number of corners."""
-    written = 0
-    for corner in range(min(count, len(clipped) // 2)):
-        after = corner + 1 if corner + 1 < count else 0
-        here = a * polygon[corner, 0] + b * polygon[corner, 1] - bound
-        there = a * polygon[after, 0] + b * polygon[after, 1] - bound
-        if here <= 0:
-            clipped[written, 0], clipped[written, 1] = polygon[corner, 0], polygon[corner, 1]
-            written += 1
-        if (here <= 0) != (there <= 0):
-            for axis in range(2):
-                step = polygon[after, axis] - polygon[corner, axis]
-                clipped[written, axis] = polygon[corner, axis] + step * here / (here - there)
-            written += 1
-    return written

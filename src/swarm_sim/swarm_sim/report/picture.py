@@ -189,10 +189,7 @@ def write_animation(studio: Studio, path: Path) -> None:
         return picture
 
     # One palette for all frames keeps still parts still, and the file small.
-    sheet = Image.fromarray(
-        np.concatenate([np.asarray(frame(duration * share)) for share in (0.2, 0.6, 1.0)])
-    )
-    palette = sheet.quantize(255, Image.Quantize.MAXCOVERAGE)
+    palette = _palette_of([frame(duration * share) for share in (0.2, 0.6, 1.0)])
     first, *rest = (_in_palette(frame(time), palette) for time in times.tolist())
     with staged_file(path) as stage:
         first.save(
@@ -203,6 +200,19 @@ def write_animation(studio: Studio, path: Path) -> None:
             duration=[_FRAME_MS] * len(rest) + [_PAUSE_MS],
             loop=0,
         )
+
+
+def _palette_of(pictures: list[Image.Image]) -> Image.Image:
+    """The room's greys and the robots' colours get a share each, or one would crowd out the other."""
+    pixels = np.concatenate([np.asarray(picture).reshape(-1, 3) for picture in pictures])
+    pixels = pixels[pixels.min(1) < 248]
+    vivid, entries = np.ptp(pixels, axis=1) > 28, [255, 255, 255]
+    for chosen, count in ((pixels[~vivid], 80), (pixels[vivid], 174)):
+        if len(chosen):
+            entries += (Image.fromarray(chosen[None]).quantize(count).getpalette() or [])[: 3 * count]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(entries)
+    return palette
 
 
 def _in_palette(picture: Image.Image, palette: Image.Image) -> Image.Image:
