@@ -28,12 +28,12 @@ STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 200}, {"upload_
     ids=["buffered", "legs", "stream"],
 )
 def test_from_pad_to_pad(tmp_path, domain, settings, words):
-    with graph_bench(tmp_path, domain, crossing(), **settings) as bench:
+    with graph_bench(tmp_path, domain, crossing(3), **settings) as bench:
         bench.run().assert_complete()
         assert words in bench.story and "radio budget" in bench.story and not bench.status.alarms
         assert bench.run(lambda: bench.runner.poll() is not None).runner.status == 0
     run = read_run(tmp_path / "run")
-    assert len(run.flown) == 4 and not check_run(run).faults
+    assert len(run.flown) == 3 and not check_run(run).faults
 
 
 def test_a_missed_start_and_then_a_hung_upload(tmp_path):

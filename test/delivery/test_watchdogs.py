@@ -9,7 +9,7 @@ from strict_crazyswarm.rooms import collisions, crossing
 
 from swarm_bridge.delivery import legs
 from swarm_bridge.delivery.link import Emergency, Land, Start, Takeoff, Upload
-from swarm_core.world import World
+from swarm_core.scenario import Box
 
 STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}
 every_delivery = pytest.mark.parametrize(
@@ -138,13 +138,15 @@ def test_the_swarm_can_be_landed_with_the_planners_dead(settings):
     bench.run(within=60).assert_landed()
 
 
-def test_a_new_obstacle_in_a_leg_stops_it():
-    bench = Bench(crossing(2), **LEGS).run_to_full_speed()
-    aside, ahead = np.array([[[2.5, 2.5, 0], [2.6, 2.6, 1]]]), np.array([[[-0.1, -3, 0], [0.1, 3, 2.2]]])
-    bench.swarm.world = World.of(bench.scenario, aside, [])
+def test_a_new_obstacle_in_a_leg_stops_it_and_the_next_goes_round():
+    bench = Bench(crossing(2, radius=4.0), **LEGS).run_to_full_speed()
+    bench.planners.added = np.array([[[4.5, 4.5, 0], [4.6, 4.6, 1]]])
     assert not bench.wait(0.1).swarm.alarms
-    bench.swarm.world = World.of(bench.scenario, ahead, [])
+    bench.planners.added = np.array([[[-0.1, -1.5, 0], [0.1, 1.5, 2.2]]])
     assert bench.wait(1.5).speeds.max() < 0.05 and "a new obstacle is in the way" in bench.story
+    bench.run().assert_complete()
+    walled = crossing(2, radius=4.0, obstacles=(Box((-0.1, -1.5, 0), (0.1, 1.5, 2.2)),))
+    assert not collisions(walled, bench.server.times, bench.server.track)
 
 
 def test_if_one_drone_does_not_take_off_all_land():

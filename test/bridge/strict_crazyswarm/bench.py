@@ -26,22 +26,37 @@ prepared = cache(prepare)
 
 
 class Planners:
-    """Answers ticks as the graph does. After any change it starts afresh, from the tick alone."""
+    """Answers ticks as the graph does. `world` is the map, with the hazards and any `added` boxes."""
 
     def __init__(self, scenario):
         self.scenario, self.holding, self.finished = scenario, False, False
-        self._known = None
+        self.added = np.zeros((0, 2, 3))
+        self.world, self._layout = prepared(scenario)
+        self.gate, self._epoch, self._boxes = Gate(self.world), None, self.added
+        self._start()
 
-    def answer(self, tick, hazards):
-        if self._known != (tick.epoch, hazards.tobytes()):
-            self._known = tick.epoch, hazards.tobytes()
-            self._restart(tick, hazards)
-        gate = self.gate
-        gate.confirm(tick.confirmation)
+    def see(self, hazards):
+        if not np.array_equal(boxes := np.concatenate([self.added, hazards]), self._boxes):
+            self._boxes, (fixed, hulls) = boxes, obstacles_of(self.scenario)
+            self.world = World.of(self.scenario, np.concatenate([fixed, boxes]), hulls)
+            self._layout = build_layout(self.world, np.zeros((0, 3)))
+            self.gate.set_world(self.world)
+            self._start()
+
+    def answer(self, tick):
+        gate, confirmation = self.gate, tick.confirmation
+        if tick.epoch != self._epoch:
+            self._epoch, self.missions = tick.epoch, Missions()
+            gate.restore(confirmation.round, confirmation.robots, confirmation.flying, tick.points)
+            for number, robot in enumerate(self.scenario.robots):
+                self.missions.send(number, robot.goals)
+        gate.confirm(confirmation)
+        for robot in set(gate.ledger.robots.tolist()) - {*confirmation.robots, *tick.joiners}:
+            gate.leave(robot)
         for robot, place in zip(tick.joiners.tolist(), tick.join_positions, strict=True):
             if robot not in gate.ledger.robots:
                 gate.join(robot, place)
-        gate.holding = tick.hold or (self.holding and tick.mission)
+        gate.holding = tick.hold
         opened = gate.open_round(tick.round)
         for assignment in self.missions.update(opened) if tick.mission else ():
             gate.set_goal(assignment.robot, assignment.goal, assignment.stay)
@@ -57,19 +72,10 @@ class Planners:
         orders = gate.issue([planner.plan(state, routes) for planner in self.cells])
         return state, gate.commit([self.optimizer.propose(orders, orders.robots.tolist())])
 
-    def _restart(self, tick, hazards):
-        world, layout = prepared(self.scenario)
-        if len(hazards):
-            boxes, hulls = obstacles_of(self.scenario)
-            world = World.of(self.scenario, np.concatenate([boxes, hazards]), hulls)
-            layout = build_layout(world, np.zeros((0, 3)))
+    def _start(self):
+        world, layout = self.world, self._layout
         self.router, self.optimizer = Router(world, layout), Optimizer(world)
         self.cells = [CellPlanner(world, layout, cell) for cell in range(layout.tree.count)]
-        self.gate, self.missions = Gate(world), Missions()
-        confirmation = tick.confirmation
-        self.gate.restore(confirmation.round, confirmation.robots, confirmation.flying, tick.points)
-        for number, robot in enumerate(self.scenario.robots):
-            self.missions.send(number, robot.goals)
 
 
 def fleet_of(pads):
@@ -130,12 +136,14 @@ class Bench(Judged):
             flight.rounds.admit(state.round, state.robots)
             flight.rounds.receive(delivery)
         flight.hear_progress(self._round, [], self.planners.finished, self.planners.holding)
+        self.planners.see(self.swarm.hazard_boxes)
+        self.swarm.world = self.planners.world
         flight.step(self.now)
         while flight.rounds.ticks:
             self.ticks.append(tick := flight.rounds.ticks.pop(0))
             if self.planning_time < math.inf:
                 self._round, due = tick.round, self.now + self.planning_time
-                self._answers.append((due, *self.planners.answer(tick, self.swarm.hazard_boxes)))
+                self._answers.append((due, *self.planners.answer(tick)))
 
     def _track(self):
         blocked = self.server.uploading and self.server.backend == "cpp"

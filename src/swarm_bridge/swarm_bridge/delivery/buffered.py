@@ -104,6 +104,8 @@ class Buffered:
         start = max(boundary, swarm.now) if resting else boundary
         offered = rounds.offered()
         taken = part_of(offered, np.isin(offered.robots, list(slots)) & (swarm.now <= start + LATEST_START))
+        if len(taken.robots) < len(offered.robots) and rounds.braking:
+            taken = part_of(offered, np.zeros(len(offered.robots), np.bool_))
         for drone, points in zip(taken.robots.tolist(), taken.points, strict=True):
             # Never by broadcast: the cpp back end makes that relative, and timing errors would add up.
             swarm.link.call(drone, Start(slots[drone]))

@@ -23,6 +23,8 @@ from swarm_core.world import World
 STALL = 0.2
 """s between two steps beyond which the bridge itself was held up."""
 WATCH_PERIOD = 0.05
+TRAPPED = 10.0
+"""s for the others to leave the space below a drone that has to land."""
 STUCK = 30.0
 """s without a move, on the way to the starts or home, after which the planners are given up."""
 
@@ -223,8 +225,15 @@ class Flight:
             self._give_up_on_planners()
         self._watchdog.mark_hazards()
         for drone in np.flatnonzero(swarm.airborne & ~swarm.obeying).tolist():
-            if drone not in self._landings and self._watchdog.may_land(drone):
+            if drone in self._landings:
+                continue
+            if self._watchdog.may_land(drone):
                 self._landings[drone] = ground.land(swarm, self._streamer, drone)
+            elif swarm.now > swarm.hazards_changed + TRAPPED:
+                # The gate cannot plan a way out from inside an obstacle.
+                for other in self._watchdog.below(drone):
+                    if swarm.obeying[other]:
+                        swarm.give_up_on(other, f"is trapped below {swarm.names[drone]}")
 
     def _give_up_on_planners(self) -> None:
         swarm = self.swarm
@@ -246,7 +255,7 @@ class Flight:
             swarm.enter(Phase.LANDING, "landing")
         while swarm.airborne.any() or self._landings:
             for drone in np.flatnonzero(swarm.airborne).tolist():
-                if drone not in self._landings and self._watchdog.clear_below(drone):
+                if drone not in self._landings and not self._watchdog.below(drone):
                     self._landings[drone] = ground.land(swarm, self._streamer, drone)
             yield from swarm.sleep(WATCH_PERIOD)
 

@@ -7,14 +7,12 @@ from swarm_bridge.delivery.link import Arm, GoTo, Land, Takeoff
 from swarm_bridge.delivery.pieces import climb_time, straight
 from swarm_bridge.delivery.stream import Streamer
 from swarm_bridge.delivery.swarm import Script, Swarm
-from swarm_bridge.delivery.watchdog import STALE
+from swarm_bridge.delivery.watchdog import ON_THE_GROUND, STALE
 
 SPIN_UP = 1.0
 """s between arming and take-off."""
 SETTLING = 1.0
 """s for a drone to catch up with its setpoint."""
-ON_THE_GROUND = 0.15
-"""m above the pad, at the most."""
 COLUMN_SLACK = 0.1
 """m beyond the margin that a drone may drift sideways in ground effect."""
 ATTEMPTS = 3

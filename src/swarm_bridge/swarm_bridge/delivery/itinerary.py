@@ -53,7 +53,8 @@ class Itinerary:
         if self.stage != Stage.HOMEBOUND and (over or self.recalled):
             self._enter(Stage.HOMEBOUND, round_number)
         if self.stage == Stage.HOMEBOUND and self._assigned_for != swarm.hazards_changed:
-            free = ~inside(swarm.hazard_boxes, swarm.homes, swarm.world.scenario.robot.half + 0.01)
+            # Hazards reach down to the floor, so one that meets a column meets its pad.
+            free = ~inside(swarm.hazard_boxes, swarm.pads, swarm.world.scenario.robot.half + 0.01)
             self._homes = anchors.copy()
             self._homes[swarm.obeying] = assign_homes(anchors[swarm.obeying], swarm.homes[free])
             self._assigned_for = swarm.hazards_changed

@@ -7,14 +7,13 @@ import numpy as np
 
 from swarm_bridge.delivery.course import Stretch
 from swarm_bridge.delivery.link import ALL, GoTo, Start
+from swarm_bridge.delivery.pads import trajectories_clear
 from swarm_bridge.delivery.pieces import MEMORY, compact, glide, moves, stored, upload_of
 from swarm_bridge.delivery.rounds import Rounds
 from swarm_bridge.delivery.swarm import Script, ServerHangs, Swarm
 from swarm_bridge.delivery.uploads import Uploader
 from swarm_core import bezier
 from swarm_core.arrays import Floats
-from swarm_core.obstacles import segments_clear
-from swarm_core.world import World
 
 NOD = 2.5
 """s. A leg opens with a rise and return inside the margin, which is safe whoever starts. The plan's own
@@ -240,14 +239,7 @@ class Legs:
             ahead = leg.points[
                 leg.movers, max(self.rounds.flown + 1 - leg.first, 0) * self.timing.per_round :
             ]
-            times = np.linspace(0, ahead.shape[1], 4 * ahead.shape[1] + 1)
-            if ahead.size and not _clear(swarm.world, bezier.evaluate(ahead, 1.0, times)):
+            if not trajectories_clear(swarm.world, ahead, swarm.world.scenario.robot.half_extents):
                 swarm.alarm("a new obstacle is in the way of the leg")
                 swarm.interruptions += 1
         return swarm.interruptions != leg.interruptions
-
-
-def _clear(world: World, paths: Floats) -> bool:
-    """Whether drones that follow (n, t, 3) polylines keep their bare boxes off all obstacles."""
-    starts, ends = paths[:, :-1].reshape(-1, 3), paths[:, 1:].reshape(-1, 3)
-    return bool(segments_clear(world.obstacles, starts, ends, world.scenario.robot.half_extents).all())

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats
 from swarm_core.errors import InputError
 from swarm_core.obstacles import segments_clear
+from swarm_core.vectors import Vector
 from swarm_core.world import World
 
 GAP = 0.005
@@ -20,6 +22,20 @@ def columns_clear(world: World, tops: Floats, floors: Floats) -> Bools:
     # A map may hold the floor itself, and a drone on its pad stands on that.
     bottoms[:, 2] = np.minimum(floors + world.scenario.robot.half[2] + 0.1, tops[:, 2])
     return segments_clear(world.obstacles, bottoms, tops, world.half())
+
+
+def samples_of(points: Floats) -> Floats:
+    """Six positions a piece along (n, K, 8, 3) trajectories: (n, t, 3)."""
+    return bezier.evaluate(points, 1.0, np.linspace(0, points.shape[1], 6 * points.shape[1] + 1))
+
+
+def trajectories_clear(world: World, points: Floats, half: Vector) -> bool:
+    """Whether boxes that fly (n, K, 8, 3) trajectories keep off all obstacles, going by samples."""
+    if not points.size:
+        return True
+    paths = samples_of(points)
+    starts, ends = paths[:, :-1].reshape(-1, 3), paths[:, 1:].reshape(-1, 3)
+    return bool(segments_clear(world.obstacles, starts, ends, half).all())
 
 
 def homes_above(world: World, pads: Floats) -> Floats:

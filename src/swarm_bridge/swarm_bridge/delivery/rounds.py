@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swarm_bridge.delivery.itinerary import Itinerary
-from swarm_bridge.delivery.pads import inside
+from swarm_bridge.delivery.pads import inside, samples_of, trajectories_clear
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.swarm import Script, Swarm
 from swarm_bridge.follower import Follower
@@ -16,6 +16,10 @@ from swarm_core.exchange import NONE, Confirmation, Delivery
 
 PATIENCE = 5.0
 """s given to a round while no drone is waiting for it in motion."""
+JOINING_TIME = 15.0
+"""s for which the gate may refuse a drone. A hazard beside it shrinks when its own drone has landed."""
+BRAKING_SLACK = 0.01
+"""m by which the chords between samples may cut a corner."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,7 @@ class Rounds:
         self.delivery: Delivery | None = None
         self.ending = False
         """No more rounds are wanted, wherever the drones are."""
+        self._first_map = swarm.world
         self._begin(swarm.homes)
 
     @property
@@ -116,7 +121,11 @@ class Rounds:
     def admit(self, round_number: int, robots: Ints) -> None:
         """The gate had these robots when it opened a round."""
         if round_number >= self._first:
-            self._joined[robots[(robots >= 0) & (robots < len(self._joined))]] = True
+            self._joined |= np.isin(np.arange(len(self._joined)), robots)
+            swarm = self.swarm
+            if swarm.now > max(swarm.hazards_changed, self._began) + JOINING_TIME:
+                for drone in np.flatnonzero(swarm.obeying & ~self._joined).tolist():
+                    swarm.give_up_on(drone, "rests too close to an obstacle or a drone to be planned for")
 
     def receive(self, delivery: Delivery) -> None:
         robots, shape = delivery.robots, (len(delivery.robots), self.timing.horizon, bezier.POINTS, 3)
@@ -129,18 +138,33 @@ class Rounds:
             self.swarm.warn(f"the delivery of round {delivery.round} is malformed, and is ignored")
             return
         self.delivery = replace(delivery, points=delivery.points.reshape(shape))
-        self.admit(delivery.round, robots)
+
+    @property
+    def braking(self) -> bool:
+        """The map has changed under a trajectory, so the delivery may be a joint brake: unsafe in part."""
+        world = self.swarm.world
+        return world is not self._first_map and not trajectories_clear(
+            world, self.points[self.swarm.obeying], world.half(-BRAKING_SLACK)
+        )
 
     def offered(self) -> Delivery:
-        """The part of the delivery that may be flown, as things stand now. Any part is safe."""
+        """What may be flown of the delivery, as things stand now."""
         swarm, delivery = self.swarm, self.delivery
-        if delivery is None or swarm.paused or self.ending:
-            return Delivery(self.round, np.zeros(0, np.int64), np.zeros(0, np.int64), self.points[:0])
+        nothing = Delivery(self.round, np.zeros(0, np.int64), np.zeros(0, np.int64), self.points[:0])
+        # The gate keeps no one clear of a drone that has not joined.
+        if delivery is None or not self._joined[swarm.obeying].all():
+            return nothing
+        if (swarm.paused or self.ending) and not self.braking:
+            return nothing
         rows = swarm.obeying[delivery.robots] & (delivery.parents == self._flying[delivery.robots])
-        if swarm.hazards:
-            # The gate may not have heard of the newest hazard.
-            rows &= ~self._endangered(delivery.points) | self._endangered(self.points[delivery.robots])
-        return part_of(delivery, rows)
+        delivery = part_of(delivery, rows)
+        # The gate may not have heard of the newest hazard.
+        if (
+            swarm.hazards
+            and (self._endangered(delivery.points) > self._endangered(self.points[delivery.robots])).any()
+        ):
+            return nothing
+        return delivery
 
     def close(self, taken: Delivery) -> Floats:
         """Make the round final, and return what all drones fly from its start on."""
@@ -163,9 +187,9 @@ class Rounds:
             self._follower.add(drone, position)
         self._flying = np.full(len(positions), NONE)
         self._joined = np.zeros(len(positions), np.bool_)
+        self._began = self.swarm.now
         self._first, self.delivery = self.round, None
 
     def _endangered(self, points: Floats) -> Bools:
-        samples = bezier.evaluate(points, 1.0, np.linspace(0, self.timing.horizon, 8 * self.timing.horizon))
         half = np.array(self.swarm.world.scenario.robot.half_extents)
-        return np.asarray(inside(self.swarm.hazard_boxes, samples, half).any(axis=-1))
+        return np.asarray(inside(self.swarm.hazard_boxes, samples_of(points), half).any(axis=-1))

@@ -111,9 +111,10 @@ class Swarm:
 
     def give_up_on(self, drone: int, cause: str) -> None:
         """Take a drone out of the flight: it gets nothing new, and the others keep clear of it."""
+        self.interruptions += int(self.obeying[drone])
         self.obeying[drone] = False
-        self.interruptions += 1
-        self.alarm(f"{self.names[drone]} {cause}; it is now an obstacle, and lands where it is")
+        fate = "it is an obstacle, and lands where it is" if self.airborne[drone] else "it is an obstacle"
+        self.alarm(f"{self.names[drone]} {cause}; {fate}")
 
     def until(self, condition: Callable[[], object], timeout: float = math.inf) -> Script[bool]:
         """Wait for a condition, and say whether it came in time."""

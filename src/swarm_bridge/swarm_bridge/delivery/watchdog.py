@@ -19,6 +19,10 @@ EMPTY = 3.1
 """V under load. The thresholds in crazyflies.yaml are for a battery at rest, and flight sags below them."""
 SLACK = 0.15
 """m added round a hazard, so that a drifting drone does not change the map at every step."""
+LANDED_SLACK = 0.02
+ON_THE_GROUND = 0.15
+"""m above the pad, at the most."""
+_OUTWARD = np.array([[-1.0], [1.0]])
 
 
 class Watchdog:
@@ -26,6 +30,7 @@ class Watchdog:
         self.swarm = swarm
         self._heard = np.full(len(swarm.names), -np.inf)
         self._on_course = np.full(len(swarm.names), -np.inf)
+        self._landed: set[int] = set()
 
     def excuse(self) -> None:
         """Count from now: the bridge itself was not listening."""
@@ -40,11 +45,13 @@ class Watchdog:
         errors, silence = self._errors(), swarm.now - self._heard
         on_course = errors <= swarm.tolerance
         self._on_course[on_course] = np.maximum(self._on_course, tracker.times)[on_course]
-        for drone in np.flatnonzero(swarm.obeying & swarm.airborne).tolist():
+        for drone in np.flatnonzero(swarm.airborne).tolist():
             health = tracker.health.get(drone)
             if health is not None and health.supervisor & Supervisor.DOWN:
                 swarm.airborne[drone] = False
                 swarm.give_up_on(drone, "has tumbled, or has stopped its motors")
+            elif not swarm.obeying[drone]:
+                continue
             elif silence[drone] > GONE:
                 swarm.give_up_on(drone, f"has had no pose for {GONE:.0f} s")
             elif tracker.times[drone] - self._on_course[drone] > ASTRAY:
@@ -66,37 +73,46 @@ class Watchdog:
         """A hazard holds where its drone is and all that it may still fly, down to the floor."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
         for drone in np.flatnonzero(~swarm.obeying).tolist():
-            places = swarm.tracker.positions[drone, None]
+            places, ahead = swarm.tracker.positions[drone, None], swarm.course.remaining(swarm.now)[drone]
+            landed = not swarm.airborne[drone] and self._seen(drone)
+            landed = landed and places[0, 2] < swarm.pads[drone, 2] + ON_THE_GROUND
             if swarm.airborne[drone]:
-                places = np.concatenate([places, swarm.course.remaining(swarm.now)[drone]])
+                places = np.concatenate([places, ahead])
             box = np.array([places.min(axis=0) - half, places.max(axis=0) + half])
-            box[0, 2] = floor = min(swarm.world.scenario.workspace.min[2], swarm.pads[drone, 2])
             old = swarm.hazards.get(drone)
-            if old is None or (box[0] < old[0]).any() or (box[1] > old[1]).any():
-                box += np.array([[-SLACK], [SLACK]]) * (swarm.airborne[drone] or old is not None)
-                box = (
-                    box if old is None else np.array([np.minimum(box[0], old[0]), np.maximum(box[1], old[1])])
-                )
-                box[0, 2] = floor
-                swarm.hazards[drone], swarm.hazards_changed = box, swarm.now
+            if landed and drone not in self._landed:
+                self._landed.add(drone)
+                box += LANDED_SLACK * _OUTWARD
+            elif (
+                old is None or (box[:, :2] * _OUTWARD > old[:, :2] * _OUTWARD).any() or box[1, 2] > old[1, 2]
+            ):
+                box += SLACK * _OUTWARD
+                box = box if old is None else np.maximum(box * _OUTWARD, old * _OUTWARD) * _OUTWARD
+            else:
+                continue
+            box[0, 2] = min(swarm.world.scenario.workspace.min[2], swarm.pads[drone, 2])
+            swarm.hazards[drone], swarm.hazards_changed = box, swarm.now
 
     def may_land(self, drone: int) -> bool:
-        """A drone that is out of the flight has come to rest, and the others have left the space below it."""
-        swarm = self.swarm
-        resting = np.ptp(swarm.course.remaining(swarm.now)[drone], axis=0).max() < 1e-3
-        return bool(resting) and self.clear_below(drone)
+        """A drone has come to rest, and no other is or will be below it."""
+        resting = np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3
+        return bool(resting) and not self.below(drone)
 
-    def clear_below(self, drone: int) -> bool:
-        """No other drone in the air is, or will be, in the way of this one's descent."""
+    def below(self, drone: int) -> list[int]:
+        """The drones in the air that are, or will be, in the way of this one's descent."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
         ahead = swarm.course.remaining(swarm.now)
-        seen = swarm.now - swarm.tracker.times[drone] <= STALE
-        places = np.array([ahead[drone, -1], *[swarm.tracker.positions[drone]] * int(seen)])
+        places = np.array([ahead[drone, -1], *[swarm.tracker.positions[drone]] * self._seen(drone)])
         column = np.array([places.min(axis=0) - half, places.max(axis=0) + half])
         # Of two drones, only the higher one waits.
         column[:, 2] = -np.inf, places[0, 2]
-        others = swarm.airborne & (np.arange(len(ahead)) != drone)
-        return not inside(column[None], ahead[others], half * [1, 1, 0]).any()
+        in_the_way = (
+            inside(column[None], ahead, (half + swarm.tolerance) * [1, 1, 0]).any(axis=1) & swarm.airborne
+        )
+        return [other for other in np.flatnonzero(in_the_way).tolist() if other != drone]
+
+    def _seen(self, drone: int) -> bool:
+        return bool(self.swarm.now - self.swarm.tracker.times[drone] <= STALE)
 
     def _errors(self) -> Floats:
         """(n,), m: how far each drone was from its course, on the worst axis, when it was measured."""
