@@ -15,6 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so BLAS threads would only spin. This must precede numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from swarm_sim import importers, run_command
+    from swarm_sim.bench import command as bench_command
     from swarm_sim.check import command as check_command
     from swarm_sim.report import export, view
 
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="swarm", description="Plan and fly trajectories for a Crazyflie swarm."
     )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (run_command, check_command, view, export, importers):
+    for command in (run_command, check_command, view, export, importers, bench_command):
         command.add_parser(subparsers)
     arguments = parser.parse_args(argv)
     try:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from swarm_core.errors import InputError
+from swarm_sim.baselines import BASELINES, fly_baseline
 
 if TYPE_CHECKING:
     from swarm_sim.record import Summary
@@ -31,7 +32,11 @@ def add_parser(subparsers: Any) -> None:
         "--set", action="append", default=[], metavar="a.b=VALUE", help="override a key of the scenario"
     )
     parser.add_argument(
-        "--planner", default="hierarchical", choices=["hierarchical"], metavar="NAME", help="%(choices)s"
+        "--planner",
+        default="hierarchical",
+        choices=["hierarchical", *BASELINES],
+        metavar="NAME",
+        help="%(choices)s; all but the first are baselines, which may collide",
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     parser.add_argument(
@@ -57,6 +62,8 @@ def _run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(arguments.scenario, [*arguments.set, *seed])
     folder = arguments.out or Path("runs", Path(arguments.scenario).stem)
     check_target(folder)
+    planner = arguments.planner
+    fly = functools.partial(fly_baseline, planner) if planner in BASELINES else fly_scenario
     with tqdm(
         total=len(scenario.robots), disable=None, leave=False, bar_format="{bar} {n}/{total} arrived{postfix}"
     ) as bar:
@@ -67,7 +74,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
         try:
             with install_listener("numba:compile", _on_compiling(lambda: bar.write(COMPILING, sys.stderr))):
-                run = fly_scenario(scenario, show)
+                run = fly(scenario, show)
         except InputError as error:
             raise InputError(f"{arguments.scenario}: {error}") from None
     if arguments.physics:
@@ -102,6 +109,8 @@ def _print_result(summary: "Summary", folder: Path) -> None:
         behind = f", behind {' and '.join(stuck.waiting_for)}" if stuck.waiting_for else ""
         print(f"{stuck.name} is stuck at [{place}]{behind}: {stuck.reason}", file=sys.stderr)
     print(f"arrived    {summary.arrived} of {summary.robots} robots")
+    if "success" in summary.extra:
+        print(f"success    {summary.extra['success']:.0%} arrived without a collision")
     if summary.refusals:
         print(f"refused    {len(summary.refusals)} of the goals and joins")
     if summary.makespan_s is not None:

@@ -1,0 +1,1 @@
+"""`swarm bench`: the experiments of the paper, and the flight times."""
