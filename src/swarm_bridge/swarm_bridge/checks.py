@@ -47,7 +47,7 @@ def check_motion(world: World, points: Floats, parents: Floats) -> Ints:
     `parents` are shifted to begin at the same time, so both must begin in the same state.
     """
     duration, robot = world.timing.piece_duration, world.scenario.robot
-    finite = np.isfinite(points).all(axis=(1, 2, 3))
+    finite = np.asarray(np.isfinite(points).all(axis=(1, 2, 3)))
     # Clipping keeps garbage from overflowing; what it changes is far outside the workspace anyway.
     points = np.where(finite[:, None, None, None], points, 0.0).clip(-1e9, 1e9)
     inside = ((points >= world.low - OUTSIDE) & (points <= world.high + OUTSIDE)).all(axis=(1, 2, 3))

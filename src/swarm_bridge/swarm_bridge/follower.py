@@ -47,7 +47,7 @@ class Follower:
         return Confirmation(self.closed, np.array(robots, np.int64), np.array(flying, np.int64))
 
     def trajectories(self, round_number: int) -> tuple[Ints, Floats]:
-        """The robots, and the (n, M, 8, 3) points that they fly from the last closed round or a later one on."""
+        """The robots, and the (n, M, 8, 3) points that they fly from a round on that is not over."""
         if round_number < self.closed:
             raise ValueError(f"round {round_number} is over; round {self.closed} has been closed")
         robots, horizon = sorted(self._flying), self.timing.horizon

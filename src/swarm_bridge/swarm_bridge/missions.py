@@ -42,7 +42,7 @@ class Missions:
         self.goals: dict[int, list[Floats]] = {}
         """Each robot's goals that are not visited yet. The last one stays in the list for good."""
         self._closest: dict[int, float] = {}
-        self._anchors = np.zeros((0, 3))
+        self._anchors: Floats = np.zeros((0, 3))
         self._still = self._fruitless = 0
 
     def send(self, robot: int, goals: Iterable[Point | Floats]) -> None:

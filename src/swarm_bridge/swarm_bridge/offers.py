@@ -7,7 +7,7 @@ import numpy as np
 from swarm_bridge.ledger import CONFIRMED, NEWEST, Ledger
 from swarm_core.arrays import Bools, Floats, Ints, offsets_of
 from swarm_core.exchange import NONE, Grants
-from swarm_core.world import ROUNDING, World
+from swarm_core.world import World
 
 MOST_STOPS = 16
 """Taken from one cell for one robot in a round."""
@@ -20,19 +20,17 @@ def gather_offers(world: World, ledger: Ledger, grants: Sequence[Grants]) -> tup
     """
     offered: dict[tuple[int, bool], Floats] = {}
     for grant in sorted(filter(_well_formed, grants), key=lambda grant: grant.cell):
-        inside = ((grant.stops >= world.low - ROUNDING) & (grant.stops <= world.high + ROUNDING)).all(
-            axis=(1, 2)
-        )
+        inside = world.holds(grant.stops)
         for index, row in enumerate(ledger.rows_of(grant.robots).tolist()):
             guest, span = bool(grant.guests[index]), slice(grant.offsets[index], grant.offsets[index + 1])
             if row == NONE or (row, guest) in offered:
                 continue
-            offered[row, guest] = grant.stops[span][inside[span]][:MOST_STOPS]
+            offered[row, guest] = grant.stops[span][inside[span].all(axis=1)][:MOST_STOPS]
             ledger.headings[row, int(guest)] = grant.headings[index]
             if not guest:
                 ledger.trouble[row] = grant.trouble[index]
 
-    none = np.zeros((0, 2, 3))
+    none: Floats = np.zeros((0, 2, 3))
     parts, sizes, settled = [none], [], ledger.settled
     for row, claims in enumerate(ledger.claims):
         if settled[row]:

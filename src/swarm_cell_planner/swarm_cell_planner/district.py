@@ -47,7 +47,7 @@ class District:
         return self._on_grid.get(key, self._off_grid.get(key, NONE))
 
     def cover(self, places: Floats, paths: dict[int, Path]) -> dict[int, Path]:
-        """Give each of (n, 3) places a vertex. That may renumber the off-grid ones, so paths are passed through."""
+        """Give each of (n, 3) places a vertex, and renumber the paths to match."""
         if all(self.vertex_at(place) != NONE for place in places):
             return paths
         old, first = self.graph.points, len(self._points)

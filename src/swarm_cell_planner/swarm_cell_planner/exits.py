@@ -24,7 +24,7 @@ PARKED_COST = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Traveller:
-    """A robot at a vertex of the district, with the regions of its route from the last one in the district on."""
+    """A robot at a vertex of the district, and its route from the last region in the district on."""
 
     robot: int
     start: int
@@ -66,29 +66,36 @@ class Exits:
         by_face, kept, self._kept = defaultdict(list), self._kept, {}
         for traveller in travellers:
             by_face[traveller.route[:2]].append(traveller)
-        exits, spacing = {}, self._layout.roadmap.spacing
         for link, group in by_face.items():
             keys = [(each.robot, link, each.goal.tobytes()) for each in group]
-            if not all(key in kept for key in keys):
-                face = self._faces[link]
-                starts, new = [each.start for each in group], [key not in kept for key in keys]
-                ways_on = np.array(
-                    [
-                        self._way_on(each) if fresh else np.where(face == kept[key].local_goal, 0, np.inf)
-                        for each, key, fresh in zip(group, keys, new, strict=True)
-                    ]
+            held = [kept.get(key) for key in keys]
+            self._kept |= zip(keys, self._share(district, link, group, held, parked), strict=True)
+        return {robot: chosen for (robot, _, _), chosen in self._kept.items()}
+
+    def _share(
+        self,
+        district: District,
+        link: tuple[int, ...],
+        group: list[Traveller],
+        held: list[Exit | None],
+        parked: Floats,
+    ) -> list[Exit]:
+        """Share out one face's local goals. The robots that hold one only count towards its queue."""
+        if all(held):
+            return [each for each in held if each]
+        face, spacing = self._faces[link], self._layout.roadmap.spacing
+        costs, ways_on = np.zeros((2, len(group), len(face)))
+        for row, (traveller, chosen) in enumerate(zip(group, held, strict=True)):
+            if chosen:
+                costs[row, face != chosen.local_goal], ways_on[row] = np.inf, chosen.way_on
+            else:
+                ways_on[row] = self._way_on(traveller)
+                costs[row] = (
+                    district.distances.starting_at(traveller.start)[district.local(face)] + ways_on[row]
                 )
-                ways_there = np.array(
-                    [district.distances.to(vertex)[starts] for vertex in district.local(face).tolist()]
-                ).T
-                costs = ways_there + ways_on + PARKED_COST * spacing * self._blocked(face, parked)
-                for row, column in enumerate(
-                    assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing)
-                ):
-                    kept.setdefault(keys[row], Exit(int(face[column]), float(ways_on[row, column])))
-            for key in keys:
-                exits[key[0]] = self._kept[key] = kept[key]
-        return exits
+        costs += PARKED_COST * spacing * self._blocked(face, parked)
+        columns = assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing)
+        return [Exit(int(face[column]), float(ways_on[row, column])) for row, column in enumerate(columns)]
 
     def _way_on(self, traveller: Traveller) -> Floats:
         """From each local goal of the first face to the goal, straight from face to face: (goals,), m."""

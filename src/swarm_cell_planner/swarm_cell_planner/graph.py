@@ -71,6 +71,7 @@ class Distances:
             tails[order],
             graph.costs[order],
         )
+        self._forward = graph.offsets, graph.targets.astype(np.int32), graph.costs
         self._step_cost = graph.step_cost
         self._tables: dict[int, Floats] = {}
         self._most = max(4_000_000 // max(size, 1), 64)
@@ -82,10 +83,14 @@ class Distances:
             del self._tables[next(iter(self._tables))]
         return self._tables[goal]
 
+    def starting_at(self, start: int) -> Floats:
+        """The cost from one vertex to every other. It is not kept."""
+        return _spread_from(*self._forward, self._step_cost, start)
+
 
 @kernel
 def _spread_from(offsets: Ints, neighbours: Ints, costs: Floats, step_cost: float, source: int) -> Floats:
-    """Dijkstra without a heap. No arc costs less than a step, so a whole band of that width is final at once."""
+    """Dijkstra without a heap. No arc costs less than a step, so a band of that width is final at once."""
     distances = np.full(len(offsets) - 1, np.inf)
     front, band = np.empty(len(distances), np.int64), np.empty(len(distances), np.int64)
     distances[source], front[0], size, final_below = 0.0, source, 1, 0.0

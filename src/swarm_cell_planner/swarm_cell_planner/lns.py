@@ -1,4 +1,4 @@
-"""Anytime large-neighbourhood search (Li et al. 2021): replan a few robots, and keep the result if it is cheaper."""
+"""Anytime large-neighbourhood search (Li et al. 2021): replan a few robots, and keep what is cheaper."""
 
 from collections import deque
 
@@ -34,7 +34,7 @@ class Plan:
                 self._put(robot, path)
 
     def complete(self) -> bool:
-        """Find the missing paths. A robot that finds no free one takes the least contested, and evicts the others from it."""
+        """Find the missing paths. A robot with no free one takes the least contested, and evicts the rest."""
         missing = deque(robot for robot, path in enumerate(self.paths) if path is None)
         starts: Table | None = None
         for _ in range(2 * len(missing) + 12):
@@ -93,7 +93,7 @@ class Plan:
         return False
 
     def _insert(self, robots: list[int], waiting: list[int]) -> bool:
-        """Plan the robots one by one. In its first step each keeps off the starts of those that have no path yet."""
+        """Plan the robots one by one. In its first step each keeps off the starts of those still to come."""
         held = deque(self._start_of(robot) for robot in robots[1:] + waiting)
         for start in held:
             self.table.add(start)

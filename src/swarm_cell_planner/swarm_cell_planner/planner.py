@@ -15,9 +15,9 @@ from swarm_core.world import World
 
 MOST_STOPS = 8
 BLOCKED_ROUNDS = 4
-"""A robot that another cell's robot has held up for so long is reported, so that the cells are planned as one."""
+"""A robot held up this long by another cell's robot is reported, so that the cells are planned as one."""
 URGENCY = 3
-"""A robot's weight in LNS grows with this power of its way to go, since the last to arrive sets the makespan."""
+"""A robot's weight in LNS grows with this power of its way to go: the last to arrive sets the makespan."""
 
 
 class CellPlanner:

@@ -17,7 +17,7 @@ from swarm_core.world import World
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A robot in the district, or a guest: one that may enter it in this round (the cell-crossing protocol)."""
+    """A robot in the district, or a guest, which may enter it in this round (the cell-crossing protocol)."""
 
     robot: int
     row: int

@@ -1,4 +1,4 @@
-"""A plan as an order of moves (an action dependency graph): a move waits for the earlier ones that it conflicts with."""
+"""A plan as an action dependency graph: a move waits for the earlier ones that it conflicts with."""
 
 from dataclasses import dataclass
 

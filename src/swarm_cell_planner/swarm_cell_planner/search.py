@@ -9,7 +9,7 @@ from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.heap import drop_first, push
 from swarm_cell_planner.table import Table, crowding_at
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 
 MOST_NODES = 1 << 20
 EPSILON = 1e-9
@@ -52,7 +52,8 @@ class Searcher:
         if len(self._best) < states:
             self._best = np.zeros((2 * states, 2))
         path, cost, lower_bound, work = _search(
-            hard.graph, task.distances, task.start, first_step, task.goal, task.stays, hard.counts, soft.counts,
+            hard.graph, task.distances, task.start, first_step, task.goal, task.stays,
+            hard.counts, soft.counts,
             float(style.suboptimality), float(style.penalty), style.window, float(style.greed),
             min(budget, MOST_NODES), self._numbers, self._links, self._best,
         )  # fmt: skip
@@ -113,7 +114,7 @@ def _search(
         )
 
     vertices[0], steps[0], parents[0], costs[0], burdens[0] = start, first_step, -1, 0.0, 0.0
-    count, in_focal, in_later = 1, push(focal_keys, focal, np.int64(0), 0.0, np.int64(0)), np.int64(0)
+    count, in_focal, in_later = ZERO + 1, push(focal_keys, focal, ZERO, 0.0, ZERO), ZERO
     least, last = to_go(start, first_step), -1
     while in_focal + in_later > 0:
         if in_focal == 0:
@@ -167,9 +168,9 @@ def _search(
             costs[count], burdens[count] = cost, burden
             estimate = cost + to_go(target, step + 1)
             if estimate <= suboptimality * least + EPSILON:
-                in_focal = push(focal_keys, focal, in_focal, focal_key(count), np.int64(count))
+                in_focal = push(focal_keys, focal, in_focal, focal_key(count), count)
             else:
-                in_later = push(later_keys, later, in_later, estimate, np.int64(count))
+                in_later = push(later_keys, later, in_later, estimate, count)
             count += 1
 
     for node in range(1, count):

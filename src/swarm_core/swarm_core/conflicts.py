@@ -44,7 +44,7 @@ def annotate(segments: Floats, pair: Vector, known: Conflicts = NO_CONFLICTS) ->
     shape = (extent // size + 1).astype(np.int64)
 
     def bins(corners: Floats) -> Ints:
-        return np.clip((corners - origin) // size, 0, shape - 1).astype(np.int64)
+        return np.asarray(np.clip((corners - origin) // size, 0, shape - 1), np.int64)
 
     own = np.stack([bins(lows), bins(highs) + 1], axis=1)
     reached = np.stack([bins(lows - pair), bins(highs + pair) + 1], axis=1)

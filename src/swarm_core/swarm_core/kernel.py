@@ -6,8 +6,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+ZERO = cast(int, np.int64(0))
+"""Pass this between kernels: for a literal 0, numba compiles the callee a second time."""
 
 _digests: dict[str, str] = {}
 

@@ -74,7 +74,7 @@ class Locator:
         regions = np.full(len(places), NONE)
         distances, nearest = self._all.query(places, distance_upper_bound=1e-12)
         regions[distances == 0] = self._layout.regions[nearest[distances == 0]]
-        if len(self._off_grid) > 100_000:
+        if len(self._off_grid) > 1000 + 8 * len(places):
             self._off_grid.clear()
         keys = {row: places[row].tobytes() for row in np.flatnonzero(distances != 0).tolist()}
         if unknown := [row for row, key in keys.items() if key not in self._off_grid]:

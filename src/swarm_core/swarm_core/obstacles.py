@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm_core.arrays import Bools, Floats, Ints, offsets_of
 from swarm_core.geometry import APART, bounds_of, boxes_meet, segments_meet, separate
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 from swarm_core.vectors import Vector, add, row
 
 
@@ -78,7 +78,7 @@ def shape_of(obstacles: Obstacles, node: int, half: Vector) -> tuple[Floats, Vec
 def obstacle_hit(obstacles: Obstacles, hull: Floats, half: Vector, clearance: float) -> int:
     """An obstacle that a box anywhere in the hull of (p, 3) points may come within `clearance` of, or -1."""
     low, high = bounds_of(hull, add(half, (clearance, clearance, clearance)))
-    node = next_leaf(obstacles, np.int64(0), low, high)
+    node = next_leaf(obstacles, ZERO, low, high)
     while node >= 0:
         points, grown = shape_of(obstacles, node, half)
         if not separate(hull, points, grown, clearance)[0] >= clearance:
@@ -93,7 +93,7 @@ def _segments_clear(obstacles: Obstacles, segments: Floats, half: Vector) -> Boo
     for index in range(len(segments)):
         segment = segments[index]
         low, high = bounds_of(segment, half)
-        node = next_leaf(obstacles, np.int64(0), low, high)
+        node = next_leaf(obstacles, ZERO, low, high)
         while node >= 0 and clear[index]:
             points, grown = shape_of(obstacles, node, half)
             if len(points) == 1:

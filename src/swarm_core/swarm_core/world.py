@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Bools, Floats
 from swarm_core.geometry import INPUT_CLEARANCE
 from swarm_core.obstacles import Obstacles, index_obstacles, segments_clear
 from swarm_core.scenario import Scenario
@@ -42,9 +42,13 @@ class World:
         """Twice the half extents with a clearance: the paper's C_col, which two centres keep apart."""
         return vector(2 * self.scenario.robot.half + clearance)
 
+    def holds(self, places: Floats) -> Bools:
+        """Whether the robot's box is inside the workspace at each of (..., 3) places."""
+        return np.asarray(((places >= self.low - ROUNDING) & (places <= self.high + ROUNDING)).all(axis=-1))
+
     def faults_of(self, places: Floats) -> list[str | None]:
         """Why a robot cannot be at each of (n, 3) places, or `None` where it can."""
-        inside = ((places >= self.low - ROUNDING) & (places <= self.high + ROUNDING)).all(axis=1)
+        inside = self.holds(places)
         safe = np.where(inside[:, None], places, self.low)
         free = segments_clear(self.obstacles, safe, safe, self.half(INPUT_CLEARANCE))
         return [

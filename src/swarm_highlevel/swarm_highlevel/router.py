@@ -53,8 +53,9 @@ class Router:
         routes |= self._solve({robot: demands[robot] for robot in missing}, routes)
         if renewing:
             self._due = time + self.world.scenario.routing.period
-            if len(missing) < len(demands):
-                routes = self._renewed(routes, demands)
+        # A limit that the newcomers would break may be kept if the others make room.
+        if len(missing) < len(demands) and (renewing or self.graph.excess(routes.values()) > self.excess):
+            routes = self._renewed(routes, demands)
 
         self._routes, leaders = routes, self._teams.leaders
         if self._published is None or routes != old or (leaders != old_leaders).any():
@@ -67,7 +68,7 @@ class Router:
         return self._published
 
     def _remainder(self, route: Route, start: int, goal: int) -> Route:
-        """What is left of a route, or nothing if it no longer fits. Within a team a robot may stray from it."""
+        """What is left of a route, or nothing if it no longer fits. Within a team a robot may stray."""
         if not route or route[-1] != goal or start == NONE:
             return ()
         if start in route:

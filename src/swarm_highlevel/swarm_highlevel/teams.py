@@ -77,4 +77,4 @@ class Teams:
         teams = connected_components(
             sparse.coo_matrix((np.ones(len(joined)), joined.T), (count, count)), directed=False
         )[1]
-        return np.unique(teams, return_index=True)[1][teams].astype(np.int64)
+        return np.asarray(np.unique(teams, return_index=True)[1][teams], np.int64)

@@ -15,7 +15,7 @@ from swarm_core import bezier
 from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.exchange import Orders
 from swarm_core.geometry import farthest, meeting_boxes, separate
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 from swarm_core.obstacles import Obstacles, next_leaf, shape_of
 from swarm_core.references import candidates_of
 from swarm_core.vectors import Vector, add, dot, row, scale, spread, sub
@@ -24,7 +24,7 @@ from swarm_core.world import World
 SLACK = 0.01
 """m: kept free wherever the gap allows, since hulls that touch give no normal."""
 LEEWAY = 0.15
-"""How far a trajectory may leave the box around its references, as a share of the distance flown in a round."""
+"""How far a trajectory may leave the box around its references, as a share of a round's distance."""
 
 
 class References(NamedTuple):
@@ -117,19 +117,19 @@ def _planes(
     """The planes of each reference, (references, room, 4), and how many each has."""
     references, low, high = starts.shape[1] - 1, row(lows, robot), row(highs, robot)
     reach = add(half, (SLACK, SLACK, SLACK))
-    nearby, node = [], next_leaf(obstacles, np.int64(0), sub(low, reach), add(high, reach))
+    nearby, node = [], next_leaf(obstacles, ZERO, sub(low, reach), add(high, reach))
     while node >= 0:
         shape, grown = shape_of(obstacles, node, half)
         nearby.append((separate(points[starts[robot, 0] : starts[robot, -1]], shape, grown, np.inf)[0], node))
         node = next_leaf(obstacles, node + 1, sub(low, reach), add(high, reach))
     planes, counts = np.empty((references, 6 + len(others) + len(nearby), 4)), np.zeros(references, np.int64)
     for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)):
-        _append(planes, counts, np.int64(0), references, axis, dot(axis, high))
-        _append(planes, counts, np.int64(0), references, scale(axis, -1.0), -dot(axis, low))
+        _append(planes, counts, ZERO, references, axis, dot(axis, high))
+        _append(planes, counts, ZERO, references, scale(axis, -1.0), -dot(axis, low))
 
     for other in others:
         # Both robots put the lower row first, so they find the very same plane. Each takes half the gap.
-        a, b, first, end = min(robot, other), max(robot, other), np.int64(0), references
+        a, b, first, end = min(robot, other), max(robot, other), ZERO, references
         while first < references:
             hull_a, hull_b = (
                 points[starts[a, first] : starts[a, end]],
@@ -148,7 +148,7 @@ def _planes(
     heapq.heapify(nearby)
     while nearby:
         shape, grown = shape_of(obstacles, heapq.heappop(nearby)[1], half)
-        first, end = np.int64(0), references
+        first, end = ZERO, references
         while first < references:
             if _shut_out(planes[first, : counts[first]], shape, grown):
                 first, end = first + 1, references

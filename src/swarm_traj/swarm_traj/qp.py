@@ -73,7 +73,7 @@ class TrajectoryProblem:
 
 def _pinned(values: Floats, committed: Floats, stop: Floats, fraction: float) -> Floats:
     """The trajectory, with both of its ends free of rounding error."""
-    points = values[: committed.size // 3].reshape(committed.shape) + committed[0, 0]
+    points: Floats = values[: committed.size // 3].reshape(committed.shape) + committed[0, 0]
     points[0, :STATE] = committed[0, :STATE]
     anchor = points[-1, -1].copy()
     points[-1, -STATE:] = stop[1] if np.abs(anchor - stop[1]).max() < 1e-9 else anchor

@@ -11,7 +11,7 @@ from swarm_core.arrays import Floats
 
 @dataclass(frozen=True)
 class Solver:
-    """`solve(c, A, b)` gives x or `None`. `tolerance` is how far x may break a constraint, in its own unit."""
+    """`solve(c, A, b)` gives x or `None`. x may break a constraint by `tolerance`, in its own unit."""
 
     solve: Callable[[Floats, Floats, Floats], Floats | None]
     tolerance: float

@@ -37,7 +37,7 @@ def _gram(degree: int) -> Floats:
     """Integrals over [0, 1] of the products of the Bernstein polynomials."""
     terms = range(degree + 1)
     products = [[comb(degree, i) * comb(degree, j) / comb(2 * degree, i + j) for j in terms] for i in terms]
-    return np.array(products) / (2 * degree + 1)
+    return np.array(products, np.float64) / (2.0 * degree + 1)
 
 
 def build_spline(timing: Timing, weights: tuple[float, ...]) -> Spline:
