@@ -139,6 +139,7 @@ class Dispatcher:
         """The (n, 3) goals of the state's robots, and whether each is the robot's last."""
         self.round, self.present = state.round, set(state.robots.tolist())
         self._stops[state.robots] = state.claims[:, 1, 1]
+        self._note_comings_and_goings()
         self._review(state)
         asked = self._follow_script(state.round)
         before = [(goals, list(goals)) for goals in self.missions.goals.values() if len(goals) > 1]
@@ -177,10 +178,7 @@ class Dispatcher:
         if self._first_round is not None and self._first_round > flown:
             self._first_round = None
 
-    def _follow_script(self, round_number: int) -> bool:
-        """Carry out the events that are due, if any. Robots that get goals together may take each other's."""
-        if self._first_round is None:
-            self._first_round = round_number
+    def _note_comings_and_goings(self) -> None:
         for robot in self.leaving - self.present:
             self.leaving.remove(robot)
             self._idle.discard(robot)
@@ -188,13 +186,19 @@ class Dispatcher:
             self.missions.forget(robot)
         for robot in self.present & self.joining.keys():
             self.missions.send(robot, [self.joining.pop(robot)])
+
+    def _follow_script(self, round_number: int) -> bool:
+        """Carry out the events that are due, if any. Robots that get goals together may take each other's."""
+        if self._first_round is None:
+            self._first_round = round_number
         before = len(self._script)
         while (
             self._script and self._first_round + round_at(self._world, self._script[0].time) <= round_number
         ):
             event = self._script.popleft()
             if isinstance(event, Join):
-                self._ask_to_join(event.robot)
+                robot = self.numbers[event.robot.name]
+                self.joining[robot], self._promised[robot] = self._stops[robot].copy(), event.robot.goals
             elif isinstance(event, NewGoals | Cancel | Leave):
                 robot = self.numbers[event.robot]
                 self._promised[robot] = event.goals if isinstance(event, NewGoals) else ()
@@ -204,6 +208,9 @@ class Dispatcher:
                     and robot in self.present
                 ):
                     self.leaving.add(robot)
+        for robot, place in list(self.joining.items()):
+            if fault := self._world.faults_of(place[None])[0]:
+                self._turn_away(robot, fault)
         due = {robot: goals for robot, goals in self._promised.items() if robot not in self.joining}
         self._idle |= self.present & due.keys()
         for robot, goals in due.items():
@@ -212,12 +219,6 @@ class Dispatcher:
         if due:
             self._make_room()
         return len(self._script) < before
-
-    def _ask_to_join(self, robot: Robot) -> None:
-        number, place = self.numbers[robot.name], np.array(robot.start, np.float64)
-        self.joining[number], self._promised[number] = place, robot.goals
-        if fault := self._world.faults_of(place[None])[0]:
-            self._turn_away(number, fault)
 
     def _turn_away(self, robot: int, fault: str) -> None:
         place = self.joining.pop(robot)

@@ -33,7 +33,7 @@ def add_obstacles(world: World, layout: Layout, shapes: Sequence[Box | Hull]) ->
     hulls += [np.array(shape.points, np.float64) for shape in shapes if isinstance(shape, Hull)]
     boxes = np.concatenate([np.stack([centres - halves, centres + halves], axis=1), boxes])
     world = World.of(world.scenario, boxes, hulls)
-    return world, build_layout(world, _places(world))
+    return world, build_layout(world, _places(world), layout.tree)
 
 
 def _places(world: World) -> Floats:
