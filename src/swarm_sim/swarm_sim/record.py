@@ -36,7 +36,8 @@ class Trajectory:
     @cached_property
     def knots(self) -> Floats:
         """When each piece begins, and when the last one ends: (p + 1,), s."""
-        return self.start_time + np.concatenate([[0.0], np.cumsum(self.durations)])
+        knots: Floats = self.start_time + np.concatenate([[0.0], np.cumsum(self.durations)])
+        return knots
 
     @property
     def end_time(self) -> float:
@@ -157,6 +158,7 @@ class Run:
 
     @property
     def duration(self) -> float:
-        """When the last trajectory ends or the last robot leaves, s."""
+        """When the last trajectory ends, the last robot leaves, or stuck robots are given up, s."""
         left = [result.leave_s or 0.0 for result in self.summary.per_robot.values()]
-        return max([0.0, *left, *(trajectory.end_time for trajectory in self.trajectories.values())])
+        given_up = self.summary.rounds * self.scenario.paths.period if self.summary.stuck else 0.0
+        return max([given_up, *left, *(trajectory.end_time for trajectory in self.trajectories.values())])

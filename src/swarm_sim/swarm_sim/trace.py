@@ -11,7 +11,7 @@ from swarm_core.exchange import Orders
 
 MAX_ROWS = 4096
 """Rounds kept one by one. Past it, neighbouring rounds merge into their worst case."""
-MAX_VALUES = 2_000_000
+MAX_VALUES = 1_500_000
 """Numbers kept of each kind of sketch. Past it, every other round is dropped."""
 MAX_PATH = 48
 """Vertices kept of a discrete path."""

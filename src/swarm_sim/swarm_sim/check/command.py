@@ -42,7 +42,7 @@ def handle(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({"passed": passed, "safe": verdict.safe, **dataclasses.asdict(verdict)}))
     else:
-        print("\n".join(describe(verdict, passed)))
+        print("\n".join(describe(verdict, passed)) + "\n", end="")
     return 0 if passed else 1
 
 
@@ -56,7 +56,7 @@ def describe(verdict: Verdict, passed: bool) -> list[str]:
         return lines
     rows = {"arrived": f"{verdict.arrived} of {verdict.robots}"}
     if verdict.makespan_s is not None:
-        rows["makespan"] = (
+        rows["makespan" if verdict.arrived == verdict.robots else "last arrival"] = (
             f"{verdict.makespan_s:.2f} s (free-flight bound {verdict.free_flight_bound_s:.2f} s)"
         )
     rows["goals reached"] = f"{verdict.goals_reached} ({verdict.goals_per_minute:.1f} per minute)"

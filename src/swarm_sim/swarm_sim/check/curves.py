@@ -101,9 +101,11 @@ def minima(
             break
         for end in (0, -1):
             values = curves[:, end].max(1)
+            before = best.copy()
             np.minimum.at(best, groups, values)
+            times[best < before] = np.inf
             record: Bools = values == best[groups]
-            times[groups[record]] = spans[record, end]
+            np.minimum.at(times, groups[record], spans[record, end])
         # A curve stays within its control points, so none of it is below `bound`.
         bound, own = lowest(curves).max(1), best[groups]
         least = min(known, best.min())

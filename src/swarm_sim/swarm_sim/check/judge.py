@@ -20,6 +20,9 @@ from swarm_sim.record import Run, Trajectory
 def judge(run: Run, max_wait: float | None) -> Verdict:
     scenario, model = run.scenario, run.scenario.robot
     absurd = [name for name, trajectory in run.trajectories.items() if not _within_reason(trajectory)]
+    absurd += [
+        name for name, poses in run.flown.items() if not np.abs(poses[:, 1:]).max() < 100 * MAX_COORDINATE
+    ]
     if absurd:
         faults = [
             Fault("workspace", f"{name} has places or times out of all range", (name,)) for name in absurd

@@ -85,6 +85,7 @@ def run_contents(run: Run, verdict: Verdict) -> dict[str, Any]:
             "level": "good" if verdict.passed else "warn" if verdict.safe else "bad",
             "word": "Passed" if verdict.passed else late if verdict.safe else "Failed",
             "text": f"{verdict.arrived} of {verdict.robots} arrived. "
+            + (f"Requests refused: {verdict.refusals}. " if verdict.refusals else "")
             + ("No collision, all limits kept." if verdict.safe else "The checker found the faults below."),
         },
         "figures": _figures(run, verdict),
@@ -97,7 +98,7 @@ def run_contents(run: Run, verdict: Verdict) -> dict[str, Any]:
         "planned": _quantized(tracks.positions),
         "measured": _quantized(measured_positions(run, tracks)) if run.flown else None,
         "plots": _plots(run, verdict, tracks),
-        "sketches": None if trace is None else _sketches(trace, names),
+        "sketches": _sketches(trace, names) if trace and len(trace.stops.times) else None,
     }
 
 
@@ -139,7 +140,7 @@ def _figures(run: Run, verdict: Verdict) -> list[tuple[str, str, str]]:
     ratio = f"{makespan / bound:.2f} × " if makespan and bound and verdict.arrived == verdict.robots else ""
     figures = [
         (
-            "Makespan",
+            "Makespan" if verdict.arrived == verdict.robots else "Last arrival",
             "–" if makespan is None else f"{makespan:.1f} s",
             f"{ratio}free flight, {bound:.1f} s",
         )

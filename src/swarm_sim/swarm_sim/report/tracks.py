@@ -12,7 +12,7 @@ from swarm_sim.record import Run
 
 _MAX_RATE = 20.0  # Hz
 _MAX_FRAMES = 30_000
-_MAX_SAMPLES = 1_500_000
+_MAX_SAMPLES = 1_000_000
 _SHORT_TRAIL = 8.0  # s
 _APART, _TREE_SIZE = 1e9, 1024
 _MAX_PLOTTED = 1200  # points of a curve

@@ -47,7 +47,7 @@ function fillPanel(data, swarm, change) {
 }
 
 function statusOf(data, swarm, { chosen, time }) {
-  if (chosen === null) return `Click a drone to see ${data.tracks ? "its path and corridors" : "what it can reach"}.`;
+  if (chosen === null) return `Click a drone to see ${data.sketches ? "its path and corridors" : data.tracks ? "its own curves" : "what it can reach"}.`;
   const robot = data.robots[chosen], place = swarm.at(chosen, time), goal = swarm.goal(chosen, time);
   if (time < robot.since) return `Joins at ${robot.since.toFixed(1)} s.`;
   if (time >= robot.until) return `Left at ${robot.until.toFixed(1)} s.`;

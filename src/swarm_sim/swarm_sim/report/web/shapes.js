@@ -53,8 +53,8 @@ class Lines {
   }
 
   ring(centre, radius, colour, width) {
-    const rim = (_, i) => add(centre, [radius * Math.cos((i * Math.PI) / 8), radius * Math.sin((i * Math.PI) / 8), 0]);
-    this.path(Array.from({ length: 17 }, rim), colour, width);
+    const rim = (_, i) => add(centre, [radius * Math.cos((i * Math.PI) / 12), radius * Math.sin((i * Math.PI) / 12), 0]);
+    this.path(Array.from({ length: 25 }, rim), colour, width);
   }
 }
 
