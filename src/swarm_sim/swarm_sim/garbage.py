@@ -5,19 +5,27 @@ import dataclasses
 import numpy as np
 
 from swarm_bridge.stopping import gentlest
-from swarm_core.exchange import Proposals
+from swarm_core.exchange import Orders, Proposals
 from swarm_core.world import World
 
 
-def garbled(world: World, proposals: Proposals, random: np.random.Generator) -> Proposals:
+def garbled(world: World, orders: Orders, proposals: Proposals, random: np.random.Generator) -> Proposals:
     """The proposals, with the scenario's share of them spoilt."""
     rate, timing = world.scenario.faults.garbage_rate, world.timing
     if not rate:
         return proposals
-    robots, parents, stops = proposals.robots.copy(), proposals.parents.copy(), proposals.stops.copy()
-    points = proposals.points.copy()
+    # Robots that have to wait, and so are close to others, get garbage too.
+    waiting = (orders.committed[:, -1, -1] != orders.goals).any(axis=1) & ~np.isin(
+        orders.robots, proposals.robots
+    )
+    waiting &= random.random(len(waiting)) < rate
+    robots = np.append(proposals.robots, orders.robots[waiting])
+    parents = np.append(proposals.parents, orders.parents[waiting])
+    stops = np.append(proposals.stops, np.zeros(waiting.sum(), np.int64))
+    points = np.concatenate([proposals.points, orders.committed[waiting]])
+    spoilt = (random.random(len(robots)) < rate) | (np.arange(len(robots)) >= len(proposals.robots))
     slow, quick = gentlest(timing.horizon, timing.horizon)[1], gentlest(2, timing.horizon)[1]
-    for row in np.flatnonzero(random.random(len(robots)) < rate):
+    for row in np.flatnonzero(spoilt):
         aside = random.normal(size=3) * world.scenario.robot.half * (world.high > world.low + 1e-6)
         match random.integers(8):
             case 0:

@@ -3,11 +3,15 @@
 The drones know their state exactly, start in step, and feel neither each other's downwash nor obstacles.
 """
 
+import contextlib
 import dataclasses
 import importlib.util
+import io
 import math
 import os
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -70,17 +74,9 @@ def with_physics(run: Run) -> Run:
 
 def _simulate(trajectories: Sequence[Trajectory], seconds: int) -> Floats:
     """Where each drone is at every tick from time 0 on: (n, ticks, 3), m."""
-    from crazyflow import Control, Drone, Dynamics, Sim
-
     # A world for each drone, in which it stays well above crazyflow's floor and near the origin.
     origins = np.array([each.control_points().min(axis=(0, 1)) - 5.0 for each in trajectories])
-    sim = Sim(
-        n_worlds=len(trajectories),
-        drone=Drone(DRONE),
-        dynamics=Dynamics.first_principles,
-        control=Control.state,
-        state_freq=RATE,
-    )
+    sim = _simulator(len(trajectories))
     starts = np.array([each.coefficients[0, :, 0] for each in trajectories]) - origins
     states = sim.data.states
     sim.data = sim.data.replace(states=states.replace(pos=states.pos.at[:, 0].set(starts)))
@@ -94,6 +90,23 @@ def _simulate(trajectories: Sequence[Trajectory], seconds: int) -> Floats:
             sim.step(sim.freq // RATE)
     tracks: Floats = np.stack(poses[SETTLING * RATE :], axis=1) + origins[:, None]
     return tracks
+
+
+def _simulator(worlds: int) -> Any:
+    # MuJoCo, which only draws here, talks of its optional parts and of saving models.
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Attaching a spec")
+        import mujoco
+        from crazyflow import Control, Drone, Dynamics, Sim
+
+        mujoco.set_mju_user_warning(lambda _: None)
+        return Sim(
+            n_worlds=worlds,
+            drone=Drone(DRONE),
+            dynamics=Dynamics.first_principles,
+            control=Control.state,
+            state_freq=RATE,
+        )
 
 
 def _setpoints(trajectory: Trajectory, times: Floats) -> Floats:

@@ -57,10 +57,9 @@ class Swarm:
             orders = self.gate.issue(grants)
         with self._stage("trajectories"):
             proposals = self.optimizer.propose(orders, links.hearers("orders", orders.robots))
+            proposals = garbled(self.world, orders, proposals, links.random)
         with self._stage("gate"):
-            delivery = self.gate.commit(
-                links.carry("proposals", [garbled(self.world, proposals, links.random)])
-            )
+            delivery = self.gate.commit(links.carry("proposals", [proposals]))
             for heard in links.carry("delivery", [delivery]):
                 self.follower.receive(heard)
             for confirmation in links.carry("confirmation", [self.follower.close(state.round)]):
