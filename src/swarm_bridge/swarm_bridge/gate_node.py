@@ -15,7 +15,7 @@ from swarm_bridge.warm_up import warm_up
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.exchange import Confirmation, Grants, Proposals
 from swarm_core.ros import topics
-from swarm_core.ros.convert import from_message, to_message, unpack
+from swarm_core.ros.convert import from_message, message_of, to_message, unpack
 from swarm_core.ros.process import OK, WARN, Alarm, Process, run
 from swarm_core.ros.world import on_world
 from swarm_core.world import World
@@ -41,6 +41,7 @@ class GateNode:
         self._unanswered: set[int] = set()
         self._opened, self._states = topics.OPENED.publisher(node), topics.STATE.publisher(node)
         self._orders, self._deliveries = topics.ORDERS.publisher(node), topics.DELIVERY.publisher(node)
+        self._events = topics.EVENTS.publisher(node)
         on_world(node, self._on_world)
         topics.TICK.subscribe(node, self._on_tick, depth=1)
         topics.GOALS.subscribe(node, self._on_goals)
@@ -58,7 +59,7 @@ class GateNode:
             self._gate = Gate(world)
             self._process.report(OK, "ready")
         else:
-            self._gate.world = world
+            self._gate.set_world(world)
 
     def _on_tick(self, tick: Any) -> None:
         if self._gate is None or (self._tick is not None and tick.round <= self._tick.round):
@@ -70,6 +71,13 @@ class GateNode:
         gate.open_round(tick.round)
         self._await(self._ask_for_grants, GOALS_BY)
         self._publish_state(self._opened, GOALS_BY)
+        while gate.alarms:
+            alarm, event = gate.alarms.pop(0), topics.EVENTS.type
+            text = f"{gate.world.scenario.robots[alarm.robot].name}: {alarm.reason}"
+            self._process.node.get_logger().error(text)
+            self._events.publish(
+                message_of(event, kind=event.ALARM, round=alarm.round, robot=alarm.robot, message=text)
+            )
 
     def _follow_the_bridge(self, tick: Any) -> None:
         """Make the gate's robots and their trajectories those that the tick states."""
@@ -161,7 +169,7 @@ class GateNode:
         publisher.publish(to_message(self.gate.state(), topics.STATE.type, budget=self._left(share), **extra))
 
     def _send(self, robots: Ints, goals: Floats, stays: Bools) -> None:
-        """Set the goals that have changed: setting one makes the gate forget how long its robot has waited."""
+        """Only goals that have changed: with a new goal the gate forgets how long its robot has waited."""
         ledger = self.gate.ledger
         for robot, row, goal, stay in zip(robots.tolist(), ledger.rows_of(robots), goals, stays, strict=True):
             if row >= 0 and ((ledger.goals[row] != goal).any() or ledger.stays[row] != stay):

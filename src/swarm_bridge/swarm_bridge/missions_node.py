@@ -200,7 +200,9 @@ class MissionsNode:
     def _settle_actions(self) -> None:
         dispatcher = self.dispatcher
         for robot in list(self._open):
-            if robot in dispatcher.arrivals and dispatcher.arrivals[robot] - 1 <= self._flown:
+            if robot in dispatcher.dropped:
+                self._end(robot, Code.STUCK, dispatcher.dropped[robot])
+            elif robot in dispatcher.arrivals and dispatcher.arrivals[robot] - 1 <= self._flown:
                 self._end(robot, Code.OK, "arrived")
             elif robot in dispatcher.stuck:
                 self._end(robot, Code.STUCK, dispatcher.stuck[robot].reason)

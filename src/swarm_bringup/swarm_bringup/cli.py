@@ -8,12 +8,10 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from swarm_bringup.graph import REFUSED, build_graph, scenario_of
+from swarm_bringup.graph import INTERRUPTED, REFUSED, build_graph, scenario_of
 from swarm_bringup.options import ARGUMENTS, Options, parse_options
 from swarm_bringup.runner import Runner
 from swarm_core.errors import InputError
-
-INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser = argparse.ArgumentParser(
         prog="swarm-graph",
-        description="Fly a scenario over the ROS 2 node graph, as `ros2 launch swarm_bringup swarm.launch.py` does.",
+        description="Fly a scenario over the ROS 2 node graph, as swarm.launch.py does.",
         epilog=f"names:\n{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -44,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _named(words: Sequence[str]) -> dict[str, str]:
-    given = {}
+    given: dict[str, str] = {}
     for word in words:
         name, _, value = word.partition(":=") if ":=" in word else ("scenario", "", word)
         if name in given:

@@ -44,7 +44,7 @@ def write_files(scenario: Scenario, crazyflies: Path) -> list[Path]:
     lines = [
         '<?xml version="1.0"?>',
         f'<sdf version="1.9"><world name="{NAME}">',
-        '<physics type="ode"><max_step_size>0.001</max_step_size><real_time_factor>1</real_time_factor></physics>',
+        '<physics type="ode"><max_step_size>0.001</max_step_size></physics>',
         *(
             f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{name}"/>'
             for file, name in _SYSTEMS.items()
@@ -60,10 +60,11 @@ def write_files(scenario: Scenario, crazyflies: Path) -> list[Path]:
 
 def _solid(name: str, centre: Floats, shape: str, grey: float) -> str:
     geometry, colour = f"<geometry>{shape}</geometry>", f"{grey} {grey} {grey} 1"
+    material = f"<material><ambient>{colour}</ambient><diffuse>{colour}</diffuse></material>"
     return (
-        f'<link name="{name}"><pose>{_words(centre)} 0 0 0</pose><collision name="solid">{geometry}</collision>'
-        f'<visual name="look">{geometry}<material><ambient>{colour}</ambient><diffuse>{colour}</diffuse></material>'
-        "</visual></link>"
+        f'<link name="{name}"><pose>{_words(centre)} 0 0 0</pose>'
+        f'<collision name="solid">{geometry}</collision>'
+        f'<visual name="look">{geometry}{material}</visual></link>'
     )
 
 

@@ -19,7 +19,7 @@ from swarm_core.fields import suggestion
 from swarm_core.scenario import Join, Leave, OctoMapFile, Scenario
 from swarm_core.scenario_file import dump_scenario, load_scenario
 
-ARRIVED, REFUSED, UNFINISHED, FAILED = 0, 2, 3, 4
+ARRIVED, REFUSED, UNFINISHED, FAILED, INTERRUPTED = 0, 2, 3, 4, 130
 """The exit statuses of a flight."""
 RESPAWN_DELAY = 0.5
 """s."""
@@ -53,7 +53,8 @@ class Graph:
         """
         if status == REFUSED or (name == "recorder" and status in (ARRIVED, UNFINISHED, FAILED)):
             return status
-        return FAILED if name in ("bridge", "recorder") and self.options.backend == "builtin" else None
+        lost = any(program.name == name != "rviz" and not program.respawn for program in self.programs)
+        return FAILED if lost and self.options.backend == "builtin" else None
 
 
 def build_graph(options: Options, folder: Path) -> Graph:
@@ -110,7 +111,7 @@ def scenario_of(options: Options) -> Scenario:
     scenario = load_scenario(os.path.expanduser(options.scenario), items_of(options.set, ";"))  # noqa: PTH111
     if any(isinstance(event, Join | Leave) for event in scenario.events):
         raise InputError(
-            f"{options.scenario}: in the graph all drones take off and land together, so robots cannot join or leave"
+            f"{options.scenario}: robots cannot join or leave, since all take off and land together"
         )
     if options.octomap:
         voxels = OctoMapFile(Path(options.octomap).expanduser().resolve())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_bringup.graph import ARRIVED, FAILED, UNFINISHED
+from swarm_bringup.graph import ARRIVED, FAILED, INTERRUPTED, UNFINISHED
 from swarm_bringup.logbook import Logbook, Timeline
 from swarm_core.errors import InputError
 from swarm_core.exchange import NONE, Confirmation
@@ -66,15 +66,20 @@ class Recorder:
     def close(self) -> None:
         """Save for the last time, however the flight has ended."""
         process, landed = self._process, self._status.phase == FlightStatus.LANDED
-        process.status = UNFINISHED if landed else FAILED
+        # The statuses of a flight end the whole graph, so none is given while drones may be up.
+        process.status = UNFINISHED if landed else FAILED if self._over else INTERRUPTED
         if not self._begun:
             return
         record, folder = self._run(), self._out if landed else self._draft
-        write_run(record, folder)
+        if not self._write(record, folder):
+            process.status = FAILED if self._over else INTERRUPTED
+            return
         if folder != self._draft and is_run_folder(self._draft):
             shutil.rmtree(self._draft)
         summary = record.summary
-        if landed and summary.arrived == summary.robots and not summary.stuck:
+        if landed and any(event.kind == Event.ALARM for event in self._events):
+            process.status = FAILED
+        elif landed and not summary.refusals and summary.arrived == summary.robots and not summary.stuck:
             process.status = ARRIVED
         for stuck in summary.stuck:
             process.warn(f"{stuck.name} is stuck: {stuck.reason}")
@@ -131,14 +136,19 @@ class Recorder:
     def _save(self) -> None:
         began = time.monotonic()
         if self._begun:
-            try:
-                write_run(self._run(), self._draft)
-                self._process.report(OK, "recording", folder=self._draft)
-            except (InputError, OSError) as error:
-                # A full disk must not end a flight.
-                self._process.warn(f"the flight cannot be saved: {error}")
-                self._process.report(ERROR, str(error))
+            self._write(self._run(), self._draft)
         self._saving.set(max(SAVE_PERIOD, 10 * (time.monotonic() - began)))
+
+    def _write(self, record: Run, folder: Path) -> bool:
+        try:
+            write_run(record, folder)
+        except (InputError, OSError) as error:
+            # A full disk must not end a flight.
+            self._process.warn(f"the flight cannot be saved: {error}")
+            self._process.report(ERROR, str(error))
+            return False
+        self._process.report(OK, "recording", folder=folder)
+        return True
 
     def _run(self) -> Run:
         timeline, names = self._logbook.timeline(), self._names
@@ -165,6 +175,10 @@ class Recorder:
             warnings.append(
                 Notice(timeline.times[-1], f"the record ends before a landing: {self._status.message}")
             )
+        alarms = [
+            *self._alarms,
+            *((each.round, each.message) for each in self._events if each.kind == Event.ALARM),
+        ]
         trace, cells = TraceRecorder(), self._layout.tree.count if self._layout else 1
         places = np.stack([each.at(np.array(timeline.times[:-1])) for each in timeline.trajectories], axis=1)
         crowds = [np.bincount(self._layout.cell_of(own), minlength=cells) for own in places if self._layout]
@@ -184,7 +198,7 @@ class Recorder:
                 total.get("setup_cpu_s", 0.0), **{stage: total.get(stage, 0.0) for stage in STAGES.values()}
             ),
             stuck=tuple(stuck.values()),
-            alarms=tuple(Notice(timeline.time_of(number), text) for number, text in self._alarms),
+            alarms=tuple(Notice(timeline.time_of(number), text) for number, text in sorted(alarms)),
             warnings=tuple(warnings),
             extra={"late_rounds": int(total.get("late_rounds", 0))},
         )

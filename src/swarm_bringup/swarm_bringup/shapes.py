@@ -31,7 +31,7 @@ def triangles_of(points: Floats) -> Floats:
 
 
 def outline_of(planes: Floats) -> Floats:
-    """The (e, 2, 3) edges of the bounded polytope with `normal · x <= bound` for (h, 4) rows of unit normals."""
+    """The (e, 2, 3) edges of the bounded polytope with `unit normal · x <= bound` for (h, 4) rows."""
     ball = linprog(
         [0, 0, 0, -1],
         np.column_stack([planes[:, :3], np.ones(len(planes))]),

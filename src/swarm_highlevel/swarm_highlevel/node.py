@@ -11,6 +11,7 @@ from swarm_core.ros import topics
 from swarm_core.ros.convert import layout_message, to_message
 from swarm_core.ros.process import OK, WARN, Process, run
 from swarm_core.ros.world import world_from
+from swarm_core.scenario import NewGoals
 from swarm_highlevel.layout import build_layout
 from swarm_highlevel.router import Router
 
@@ -29,11 +30,13 @@ class RouterNode:
 
     def _on_world(self, message: Any) -> None:
         world, before_flight = world_from(message), message.version == 0
-        places = [place for robot in world.scenario.robots for place in (robot.start, *robot.goals)]
+        scenario, tree = world.scenario, self._router.layout.tree if self._router else None
+        places = [place for robot in scenario.robots for place in (robot.start, *robot.goals)]
+        places += [goal for event in scenario.events if isinstance(event, NewGoals) for goal in event.goals]
         try:
             if before_flight:
                 check_places(world)
-            layout = build_layout(world, np.array(places, np.float64).reshape(-1, 3))
+            layout = build_layout(world, np.array(places, np.float64).reshape(-1, 3), tree)
             if before_flight:
                 Reachability(world, layout).check()
         except InputError as error:

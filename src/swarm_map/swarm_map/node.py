@@ -6,7 +6,7 @@ an `octomap_msgs/Octomap` topic, and a depth camera's `PointCloud2` with its tra
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
@@ -28,6 +28,7 @@ POSE_SKEW = 0.1
 """s between a cloud and the camera's nearest pose, beyond which the cloud is dropped."""
 DRONE_SKEW = 0.3
 """s that a drone may have flown since the pose by which its returns are left out of a cloud."""
+_UNKNOWN: tuple[Literal["free", "occupied"], ...] = ("free", "occupied")
 
 
 class MapNode:
@@ -38,9 +39,7 @@ class MapNode:
         self._fixed, self._hulls, self._hazards = boxes, list(hulls), boxes[:0]
         self._script = deque(event for event in scenario.events if isinstance(event, NewObstacle))
         self._first_round: int | None = None
-        self._unknown = as_choice(
-            process.parameter("unknown", "free"), ("map.unknown",), ("free", "occupied")
-        )
+        self._unknown = as_choice(process.parameter("unknown", "free"), ("map.unknown",), _UNKNOWN)
         self._sensed: dict[str, Floats | None] = {}
         """The boxes from each sensor's topic. Until all have spoken there is no world, and so no flight."""
         self._pending: dict[str, Callable[[], VoxelMap]] = {}

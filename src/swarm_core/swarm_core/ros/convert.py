@@ -5,7 +5,6 @@ import dataclasses
 import hashlib
 import typing
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from swarm_msgs import msg
 Value = TypeVar("Value")
 
 _VECTORS = {"sequence<int64>": np.int64, "sequence<double>": np.float64, "sequence<boolean>": np.bool_}
+_HINTS: dict[type, dict[str, Any]] = {}
 
 
 def pack(values: Any, kind: Any = msg.FloatArray) -> Any:
@@ -29,14 +29,14 @@ def unpack(message: Any) -> Floats:
     return np.array(message.data).reshape(tuple(message.shape) or (0,))
 
 
-def to_message(value: Any, kind: Any, **extra: Any) -> Any:
+def to_message(value: Any, kind: Any, /, **extra: Any) -> Any:
     """A message with the fields of a dataclass, and those in `extra`."""
     return message_of(
         kind, **{part.name: getattr(value, part.name) for part in dataclasses.fields(value)} | extra
     )
 
 
-def message_of(kind: Any, **values: Any) -> Any:
+def message_of(kind: Any, /, **values: Any) -> Any:
     """A message whose fields may be given as numpy values."""
     message, types = kind(), kind.get_fields_and_field_types()
     for name, value in values.items():
@@ -79,7 +79,8 @@ def layout_message(layout: Any) -> Any:
 
 
 def layout_from(message: Any, kind: type[Value], prefix: str = "") -> Value:
-    values, arrays = {}, {each.name: each for each in message.arrays}
+    values: dict[str, Any] = {}
+    arrays = {each.name: each for each in message.arrays}
     for name, hint in _hints(kind).items():
         if dataclasses.is_dataclass(hint):
             values[name] = layout_from(message, typing.cast(type, hint), f"{prefix}{name}.")
@@ -99,10 +100,11 @@ def _leaves(value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, np.asarray(part)
 
 
-@cache
 def _hints(kind: Any) -> dict[str, Any]:
-    hints = typing.get_type_hints(kind)
-    return {part.name: hints[part.name] for part in dataclasses.fields(kind)}
+    if kind not in _HINTS:
+        hints = typing.get_type_hints(kind)
+        _HINTS[kind] = {part.name: hints[part.name] for part in dataclasses.fields(kind)}
+    return _HINTS[kind]
 
 
 def _flat(values: Any) -> Any:

@@ -1,0 +1,162 @@
+"""A user's side of a running graph. Tests wait for what the drones do, never for a time."""
+
+import contextlib
+import time
+
+import numpy as np
+import pytest
+import yaml
+
+from swarm_bringup.graph import build_graph
+from swarm_bringup.options import parse_options
+from swarm_bringup.runner import Runner
+from swarm_sim.check import check_run
+from swarm_sim.run_folder import read_run
+
+PATIENCE, START_UP = 120.0, 600.0
+"""s for any one step, which only ends a test that hangs. Compiling the kernels may take minutes."""
+
+
+class Pilot:
+    def __init__(self, domain):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        from swarm_core.ros import topics
+
+        self.environment = {"ROS_DOMAIN_ID": str(domain)}
+        self.context = rclpy.Context()
+        self.context.init(args=[], domain_id=domain)
+        self.node = rclpy.create_node("pilot", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.runner = None
+        self.latest, self.speeds, self.positions, self._time = {}, np.zeros(0), np.zeros((0, 3)), 0.0
+        for name in "FLIGHT", "PROGRESS", "WORLD":
+            self.keep(getattr(topics, name), name)
+        topics.POSES.subscribe(self.node, self._on_poses, depth=1)
+
+    def keep(self, topic, name):
+        topic.subscribe(self.node, lambda message: self.latest.update({name: message}))
+
+    def until(self, condition):
+        """Spin, and supervise the graph, until something is true."""
+        deadline = time.monotonic() + (
+            PATIENCE if len(self.speeds) and self.positions[:, 2].any() else START_UP
+        )
+        while not (result := condition()):
+            assert time.monotonic() < deadline, (
+                f"nothing came of waiting; the flight: {self.latest.get('FLIGHT')}"
+            )
+            if self.runner is not None and self.runner.poll() is not None:
+                assert condition(), f"the graph ended with status {self.runner.status}"
+            self.executor.spin_once(timeout_sec=0.05)
+        return result
+
+    def pause(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end)
+
+    def until_phase(self, name):
+        self.until(lambda: (status := self.latest.get("FLIGHT")) and status.phase == getattr(status, name))
+
+    def until_under_way(self):
+        self.until(lambda: self.speeds.max(initial=0) > 0.5)
+
+    def until_at_rest(self):
+        self.until(lambda: self.speeds.max() < 0.001)
+
+    def until_over(self):
+        self.until(lambda: self.runner.status is not None)
+        return self.runner.status
+
+    def result(self, future):
+        self.until(future.done)
+        return future.result()
+
+    def call(self, name, kind=None, **fields):
+        from std_srvs.srv import Trigger
+
+        client = self.node.create_client(kind or Trigger, f"/swarm/{name}")
+        self.until(client.service_is_ready)
+        return self.result(client.call_async((kind or Trigger).Request(**fields)))
+
+    def _on_poses(self, poses):
+        """`speeds` are horizontal, so that a take-off does not count."""
+        positions = np.reshape(poses.positions.data, (-1, 3))
+        if poses.time >= self._time + 0.2:
+            if positions.shape == self.positions.shape:
+                self.speeds = np.linalg.norm((positions - self.positions)[:, :2], axis=1) / (
+                    poses.time - self._time
+                )
+            self.positions, self._time = positions, poses.time
+
+
+@pytest.fixture
+def pilot(request):
+    """On the DDS domain that the test's `domain` mark names."""
+    pilot = Pilot(request.node.get_closest_marker("domain").args[0])
+    yield pilot
+    pilot.executor.shutdown()
+    pilot.node.destroy_node()
+    pilot.context.shutdown()
+
+
+@pytest.fixture
+def launch(pilot, tmp_path):
+    """Start a graph, whose run's folder is tmp_path/run."""
+    with contextlib.ExitStack() as stack:
+
+        def start(scenario, **arguments):
+            options = parse_options({"scenario": str(scenario), "out": str(tmp_path / "run"), **arguments})
+            pilot.runner = stack.enter_context(Runner(build_graph(options, tmp_path), pilot.environment))
+            return pilot.runner
+
+        yield start
+
+
+@pytest.fixture
+def room(tmp_path):
+    """Write a scenario in which robots in two rows swap sides, `trips` times, through two cells."""
+
+    def write(trips=1, count=4, **more):
+        sides = [(2.0 * (-1) ** index, 0.9 * (index // 2) - 0.9, 1.0) for index in range(count)]
+        scenario = {
+            "workspace": {"min": [-3, -2, 0], "max": [3, 2, 2]},
+            "robot": {"margin": 0.05},
+            "partition": {"cells": 2},
+            "robots": [
+                {
+                    "name": f"cf{index + 1}",
+                    "start": [x, y, z],
+                    "goals": [[-x * (-1) ** trip, y, z] for trip in range(trips)] or [[x, y, z]],
+                }
+                for index, (x, y, z) in enumerate(sides)
+            ],
+        }
+        path = tmp_path / "room.yaml"
+        path.write_text(yaml.safe_dump(scenario | more))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def judged(tmp_path):
+    """Read a run's folder, whose planned and measured flights must both be safe."""
+
+    def judge(folder=tmp_path / "run", complete=True):
+        run = read_run(folder)
+        verdict = check_run(run)
+        assert verdict.safe and verdict.passed == complete, verdict.faults
+        assert set(run.flown) == set(run.trajectories) and verdict.closest_flown.value > 1
+        for robot in run.scenario.robots if complete else ():
+            end = run.trajectories[robot.name].at(np.array([np.inf]))
+            assert np.linalg.norm(run.flown[robot.name][:, 1:] - end, axis=1).min() < 0.02
+        return run
+
+    return judge
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "domain(number): the ROS_DOMAIN_ID of a test, which no other shares")
