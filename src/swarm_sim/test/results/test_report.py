@@ -151,3 +151,25 @@ def test_the_plot_of_separation_is_that_of_the_robots_present(run_of, through):
     assert least_separations(run, tracks) == pytest.approx(
         np.where((times >= 10) & (times < 70), gaps, np.inf)
     )
+
+
+def test_the_mouse_chooses_a_robot_and_moves_the_camera(browser, run_of, through, tmp_path):
+    write_report(run_of({"a": through((-3, 0, 1)), "b": through((3, 2, 1))}), tmp_path / "report.html")
+    browser.open(tmp_path / "report.html", "#robot=b")
+    browser.run("byId('top').click()")
+    label = browser.run("byId('labels').firstChild.getBoundingClientRect().toJSON()")
+    x, y = label["x"] + label["width"] / 2, label["bottom"] + 8
+    enter(browser, "robot", 0, "change")
+
+    def mouse(kind, right=0, **more):
+        browser.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x + right, y=y, **more)
+        return browser.picture()
+
+    mouse("Pressed", button="left")
+    chosen = mouse("Released", button="left")
+    assert text_of(browser, "labels") == "b"
+    mouse("Pressed", button="left")
+    mouse("Moved", 80, button="left")
+    turned = mouse("Released", 80, button="left")
+    assert changed(chosen, turned) > 1000
+    assert (text_of(browser, "labels"), browser.errors()) == ("b", [])
