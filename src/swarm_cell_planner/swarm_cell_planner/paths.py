@@ -6,8 +6,8 @@ import numpy as np
 
 from swarm_cell_planner.district import District
 from swarm_cell_planner.ecbs import ecbs
+from swarm_cell_planner.fallback import solve_tight
 from swarm_cell_planner.graph import Graph, Path, Task
-from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.lns import MOST_WORK, Plan
 from swarm_cell_planner.schedule import schedule_paths
 from swarm_cell_planner.search import Searcher, Style
@@ -17,12 +17,11 @@ from swarm_core.exchange import Trouble
 from swarm_core.scenario import PathSettings
 
 ECBS_WORK = 6_000
-"""Search nodes for each robot, before LaCAM takes over."""
+"""Search nodes for each robot, before the fallback takes over."""
 LNS_WORK = 6_000
 """Search nodes for each robot and round."""
-LACAM_STEPS = 4_000
-"""The first budget. It doubles with each retry, up to `RETRIES` times."""
 RETRIES = 4
+"""The fallback's effort doubles with each retry, so many times."""
 CROWDING = 0.4
 """The cost of meeting another robot, as a share of the distance flown in a round."""
 GREED = 1.3
@@ -107,7 +106,7 @@ class PathKeeper:
             plan = plan_of([kept.get(robot) for robot in tasks])
             if plan.complete():
                 return plan
-        return plan_of([*self._from_scratch(graph, wanted)])
+        return plan_of([*self._from_scratch(district, wanted)])
 
     def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
         """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
@@ -129,7 +128,8 @@ class PathKeeper:
                 robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
             }
 
-    def _from_scratch(self, graph: Graph, tasks: list[Task]) -> list[Path]:
+    def _from_scratch(self, district: District, tasks: list[Task]) -> list[Path]:
+        graph = district.graph
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
         self._trouble = Trouble.NO_TROUBLE
         paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
@@ -137,8 +137,8 @@ class PathKeeper:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
-            paths, self._trouble = lacam(
-                graph, tasks, self._random, LACAM_STEPS << min(self._failures, RETRIES)
+            paths, self._trouble = solve_tight(
+                graph, district.distances, tasks, self._random, 1 << min(self._failures, RETRIES)
             )
         if self._trouble:
             self._failures, self._retry_in = self._failures + 1, max(map(len, paths)) + 3

@@ -3,10 +3,12 @@
 import numpy as np
 
 from swarm_cell_planner.ecbs import ecbs
+from swarm_cell_planner.exhaustive import search_placements
 from swarm_cell_planner.graph import Distances, Task, build_graph
 from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.lns import Plan
 from swarm_cell_planner.search import Searcher, Style
+from swarm_cell_planner.shunting import shunt
 from swarm_cell_planner.table import Table
 from swarm_core.conflicts import annotate
 from swarm_core.geometry import segments_meet
@@ -21,6 +23,8 @@ def warm_up() -> None:
     distances, searcher, random = Distances(graph), Searcher(), np.random.default_rng(0)
     tasks = [Task(0, 1, True, distances.to(1)), Task(1, 0, True, distances.to(0))]
     ecbs(graph, tasks, 2.0, 16, searcher, 10_000)
+    shunt(graph, tasks, random, 100)
+    search_placements(graph, tasks, 100)
     paths, _ = lacam(graph, tasks, random, 100)
     Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0)).improve(
         np.ones(2), random, 5000

@@ -34,9 +34,9 @@ def build_roadmap(world: World, places: Floats) -> Roadmap:
     spacing = grid_spacing(world)
     roadmap = _with_places(world, build_grid(world), spacing, places)
     counted, near = barriers(world, spacing, roadmap.points)
-    if near.any():
-        passages = Passages(world, free_boxes(world, spacing, CLEARANCE, counted))
-        roadmap = _within(roadmap, near, lambda part: _refined(passages, part, spacing))
+    # An empty room takes these steps too, which loads their kernels before the map can change in flight.
+    passages = Passages(world, free_boxes(world, spacing, CLEARANCE, counted))
+    roadmap = _within(roadmap, near, lambda part: _refined(passages, part, spacing))
     if _are_apart(world, roadmap, places):
         tightest = Passages(world, free_boxes(world, spacing, LAST_RESORT, np.ones_like(counted)))
         roadmap = _with_ways(tightest, roadmap, spacing, shortcuts=False)

@@ -6,9 +6,9 @@ from scipy import ndimage
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.world import World
 
-POST_WIDTH, POST_PARTS = 6, 3
+POST_WIDTH, POST_PARTS = 8, 3
 """A post is a cluster that is off the walls and at most `POST_WIDTH` grid spacings wide along two axes. It has
-too few parts to enclose anything, or they are all upright columns at least a robot wide."""
+too few parts to enclose anything, or they are all stout columns from floor to ceiling."""
 MARGIN = 4
 """In grid spacings: how far around the other clusters the roadmap is looked at."""
 
@@ -23,15 +23,20 @@ def barriers(world: World, spacing: Floats, points: Floats) -> tuple[Bools, Bool
         return indices
 
     leaves, half = np.flatnonzero(obstacles.leaves >= 0), np.array(world.half())
-    firsts, met = cubes(obstacles.lows[leaves] - half), np.zeros(tuple(shape), np.bool_)
-    for (x, y, z), last in zip(firsts.tolist(), cubes(obstacles.highs[leaves] + half).tolist(), strict=True):
+    lows, highs = obstacles.lows[leaves] - half, obstacles.highs[leaves] + half
+    firsts, met = cubes(lows), np.zeros(tuple(shape), np.bool_)
+    for (x, y, z), last in zip(firsts.tolist(), cubes(highs).tolist(), strict=True):
         met[x : last[0] + 1, y : last[1] + 1, z : last[2] + 1] = True
     labels, count = ndimage.label(met, np.ones((3, 3, 3)))
     clusters = labels[tuple(firsts.T)]
     spans = [[(each.start, each.stop) for each in box] for box in ndimage.find_objects(labels)]
     starts, stops = np.array(spans, np.int64).reshape(-1, 3, 2).transpose(2, 0, 1)
     slim = ((stops - starts <= POST_WIDTH) & (starts > 0) & (stops < shape)).sum(axis=1) >= 2
-    barrier = np.append(False, ~slim) | (np.bincount(clusters, minlength=count + 1) > POST_PARTS)
+    widths = (highs - lows - 2 * half)[:, :2]
+    column = (lows[:, 2] <= world.low[2]) & (highs[:, 2] >= world.high[2])
+    column &= widths.max(axis=1) < 1.5 * widths.min(axis=1)
+    parts, others = (np.bincount(clusters, weights, count + 1) for weights in (None, ~column))
+    barrier = np.append(False, ~slim) | ((parts > POST_PARTS) & (others > 0))
 
     counted = np.zeros(len(leaves), np.bool_)
     counted[obstacles.leaves[leaves]] = barrier[clusters]
