@@ -96,6 +96,12 @@ def test_without_autostart_nothing_is_sent_until_take_off_and_land_calls_it_off(
     assert bench.wait(5).landed and not bench.server.count(Arm)
 
 
+def test_drones_that_are_armed_when_the_flight_is_called_off_are_disarmed():
+    bench = Bench(ROOM, delivery="stream")
+    bench.run(lambda: bench.server.drones[1].armed_at is not None).flight.land()
+    assert bench.wait(3).landed and all(drone.armed_at is None for drone in bench.server.drones)
+
+
 def test_a_home_is_below_an_overhang_and_above_a_mapped_floor():
     boxes = np.array([[[2, -1, 1.0], [3, 1, 1.1]], [[-3, -3, -0.05], [3, 3, 0.05]]])
     homes = homes_above(World.of(ROOM, boxes, []), np.array([[2.2, 0, 0.03], [-2.2, 0, 0.03]]))

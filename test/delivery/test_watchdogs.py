@@ -1,5 +1,6 @@
 """Each fault in flight, and the response that docs/bridge.md states for it."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ from strict_crazyswarm.rooms import collisions, crossing
 
 from swarm_bridge.delivery import legs
 from swarm_bridge.delivery.link import Emergency, Land, Start, Takeoff, Upload
-from swarm_core.scenario import Box
+from swarm_core.scenario import Box, Robot
 
 STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}
 every_delivery = pytest.mark.parametrize(
@@ -75,6 +76,18 @@ def test_a_drone_that_stops_obeying_comes_down_and_the_others_go_round(settings,
     ((low, high),) = bench.swarm.hazard_boxes
     assert (low <= drone.position).all() and (drone.position <= high).all() and low[2] <= 0
     assert 0 not in bench.ticks[-1].confirmation.robots
+
+
+def test_a_drone_that_is_trapped_below_one_that_must_land_goes_down_first():
+    robots = (
+        Robot("cf1", (1.0, 0.0, 1.0), ((1.5, 1.0, 1.7),)),
+        Robot("cf2", (-1.0, 1.0, 1.0), ((1.5, 1.0, 0.7),)),
+    )
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots), stay=True, **STREAM)
+    bench.run(lambda: bench.planners.finished).wait(1).hidden = {0}
+    bench.run(lambda: not all(bench.airborne))
+    assert bench.airborne == [True, False] and "cf2 is trapped below cf1" in bench.story
+    assert not any(bench.run().airborne)
 
 
 def test_an_error_within_the_margin_is_no_fault():

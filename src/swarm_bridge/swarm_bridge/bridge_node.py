@@ -1,11 +1,14 @@
 """The bridge's node: a `Flight` between the gate's topics and the drones."""
 
+import gc
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
+from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
 from swarm_bridge.delivery.backends import BACKENDS
@@ -20,13 +23,15 @@ from swarm_core.errors import InputError
 from swarm_core.exchange import Delivery
 from swarm_core.ros import process, topics
 from swarm_core.ros.convert import message_of, pack, to_message
-from swarm_core.ros.world import on_world
+from swarm_core.ros.world import world_from
 from swarm_core.world import World
 from swarm_msgs import msg
 
 POSE_PERIOD = 1 / 30
-RELEASE_TIME = 4.5
-"""s of wall time to bring the drones to rest after Ctrl-C; `ros2 launch` waits 5 before it insists."""
+RELEASE_TIME = 5.0
+"""s, beyond the length of a trajectory, to bring the drones to rest after Ctrl-C."""
+CLOCK_STOPPED = 3.0
+"""s of wall time without a step, after which a simulator is taken to have gone."""
 
 
 class BridgeNode:
@@ -39,9 +44,15 @@ class BridgeNode:
         self._status: tuple[object, ...] = ()
         self._posed_at = self._hazards_changed = -np.inf
         self._release_by: float | None = None
+        self._stepped_at = time.monotonic()
+        self._indexer = ThreadPoolExecutor(1)
+        self._next_world: Future[World] | None = None
+        # The time of day may be stepped in flight.
+        simulated = host.parameter("use_sim_time", False)
+        self._clock = node.get_clock() if simulated else Clock(clock_type=ClockType.STEADY_TIME)
         self._ticks, self._poses = topics.TICK.publisher(node), topics.POSES.publisher(node)
         self._flights, self._hazards = topics.FLIGHT.publisher(node), topics.HAZARDS.publisher(node)
-        on_world(node, self._on_world)
+        topics.WORLD.subscribe(node, self._on_world)
         host.receive(topics.DELIVERY, Delivery, self._on_delivery)
         topics.STATE.subscribe(node, self._on_state)
         topics.PROGRESS.subscribe(node, self._on_progress)
@@ -51,16 +62,22 @@ class BridgeNode:
             ("emergency", Flight.emergency),
         ):
             node.create_service(Trigger, f"/swarm/{name}", partial(self._serve, action))
-        node.create_timer(STEP, self._step)
+        node.create_timer(STEP, self._step, clock=self._clock)
         host.busy = self._releasing
         self._announce(Phase.PREFLIGHT, "waiting for the map and the clock", -1, [])
 
-    def _on_world(self, world: World) -> None:
+    def _on_world(self, message: Any) -> None:
         if self._flight is not None:
-            self._flight.swarm.world = world
+            # Indexing a large map would stall the stream.
+            if self._next_world is not None:
+                self._next_world.cancel()
+            self._next_world = self._indexer.submit(world_from, message)
             return
+        world = world_from(message)
         tracker = Tracker(len(world.scenario.robots))
         self._flight = Flight(world, self._setup, self._connect(world, tracker), tracker)
+        # So would a full collection of all that has been imported.
+        gc.freeze()
 
     def _connect(self, world: World, tracker: Tracker) -> Link:
         if self._setup.backend.name == "builtin":
@@ -77,7 +94,7 @@ class BridgeNode:
 
         def poll(now: float) -> None:
             client.poll()
-            listener.poll(now)
+            listener.poll(now, self._host.node.get_clock().now().nanoseconds * 1e-9)
 
         self._poll = poll
         return client
@@ -101,7 +118,9 @@ class BridgeNode:
     def _step(self) -> None:
         if (flight := self._flight) is None:
             return
-        now = self._host.node.get_clock().now().nanoseconds * 1e-9
+        now, self._stepped_at = self._clock.now().nanoseconds * 1e-9, time.monotonic()
+        if self._next_world is not None and self._next_world.done():
+            flight.swarm.world, self._next_world = self._next_world.result(), None
         if (progress := self._progress) is not None:
             waiting_for = [] if progress.ready else list(progress.waiting_for) or ["the planners"]
             flight.hear_progress(progress.round, waiting_for, progress.finished, progress.holding)
@@ -146,10 +165,13 @@ class BridgeNode:
         """Asked again and again after a signal: whether the drones still need this process."""
         if self._flight is None or self._setup.backend.name == "builtin":
             return False
+        swarm = self._flight.swarm
         if self._release_by is None:
-            self._release_by = time.monotonic() + RELEASE_TIME
+            timing = swarm.world.timing
+            self._release_by = swarm.now + timing.horizon * timing.piece_duration + RELEASE_TIME
             self._flight.release()
-        return not self._flight.over and time.monotonic() < self._release_by
+        running = time.monotonic() < self._stepped_at + CLOCK_STOPPED
+        return running and not self._flight.over and swarm.now < self._release_by
 
 
 def _setup_of(host: process.Process) -> Setup:

@@ -16,14 +16,15 @@ from swarm_bridge.delivery.tracker import Health, Source, Tracker
 
 LOW_POWER, SHUTDOWN = 3, 4
 """Values of `Status.pm_state`."""
-FOREIGN_CLOCK = 1.0
-"""s: a stamp that is further than this from now is from another clock, and the time of arrival is used."""
+EARLY, FOREIGN_CLOCK = 0.1, 1.0
+"""s: a stamp that is further ahead, or older, is from another clock, and the time of arrival is used."""
 
 
 class Listener:
     def __init__(self, names: Sequence[str], tracker: Tracker) -> None:
         self._tracker, self._numbers = tracker, {name: drone for drone, name in enumerate(names)}
-        self._polled, self._now, self._heard = PolledNode("bridge_tracker"), 0.0, 0
+        self._polled, self._heard = PolledNode("bridge_tracker"), 0
+        self._now = self._ros_now = 0.0
         node = self._polled.node
 
         def subscribe(kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
@@ -46,8 +47,9 @@ class Listener:
 
             subscribe(NamedPoseArray, "/poses", self._on_poses)
 
-    def poll(self, now: float) -> None:
-        self._now = now
+    def poll(self, now: float, ros_now: float) -> None:
+        """`now` is on the bridge's clock, and `ros_now` is the same instant on that of the stamps."""
+        self._now, self._ros_now = now, ros_now
         self._polled.drain(lambda: self._heard, 3 * len(self._numbers) + 1)
         for source in [source for source in self._fallbacks if source < self._tracker.sources.min()]:
             for subscription in self._fallbacks.pop(source):
@@ -78,5 +80,5 @@ class Listener:
 
     def _time_of(self, header: Any) -> float:
         self._heard += 1
-        stamp: float = header.stamp.sec + header.stamp.nanosec * 1e-9
-        return stamp if abs(stamp - self._now) < FOREIGN_CLOCK else self._now
+        age: float = self._ros_now - (header.stamp.sec + header.stamp.nanosec * 1e-9)
+        return self._now - age if -EARLY < age < FOREIGN_CLOCK else self._now

@@ -40,17 +40,21 @@ class Buffered:
         """For each drone, oldest first. A start is unacknowledged, so only motion rules one out."""
         self._missed = False
 
-    def fits(self) -> Script[bool]:
-        """Measure, on the ground, whether a round can be uploaded to every drone in time."""
+    def hindrance(self) -> Script[str | None]:
+        """Measure uploads on the ground. Returns why rounds cannot be uploaded in flight, if they cannot."""
         swarm, horizon = self.swarm, self.timing.horizon
-        if not swarm.setup.backend.offsets or horizon > SLOT_SIZE:
-            return False
         deadline, durations = swarm.now + UPLOAD_SHARE * self.timing.period, np.full(horizon, 1.0)
         for drone, points in enumerate(self.rounds.points):
             yield from self.uploader.send(drone, upload_of(0, 0, points, durations))
+            if not swarm.setup.backend.offsets:
+                return f"the {swarm.setup.backend.name} back end cannot double-buffer"
+            if horizon > SLOT_SIZE:
+                return f"a trajectory of {horizon} pieces is too long to double-buffer"
             if swarm.now > deadline:
-                return False
-        return True
+                return (
+                    f"uploads of {1 / self.uploader.piece_time:.1f} pieces/s are too slow to replan in flight"
+                )
+        return None
 
     def fly(self) -> Script[None]:
         swarm, rounds = self.swarm, self.rounds

@@ -78,7 +78,7 @@ class Course:
     def at(self, times: Floats, order: int = 0) -> Floats:
         """A derivative at (t,) times: (n, t, 3)."""
         which = self._index(times)
-        values = self._stretches[which[0]].at(times, order)
+        values = self._stretches[int(which[0])].at(times, order)
         for index in set(which.tolist()) - {which[0]}:
             values[:, which == index] = self._stretches[index].at(times[which == index], order)
         for drone, descent in self._descents.items():

@@ -52,6 +52,10 @@ class Flight:
         return self._script is None
 
     @property
+    def _grounded(self) -> bool:
+        return self.swarm.phase < Phase.FLYING and not self.swarm.airborne.any()
+
+    @property
     def _homebound(self) -> bool:
         """The drones, and not only the plan, are on their way home."""
         itinerary = self.rounds.itinerary
@@ -97,10 +101,9 @@ class Flight:
         swarm, itinerary = self.swarm, self.rounds.itinerary
         if swarm.phase > Phase.FLYING:
             return swarm.phase != Phase.FAILED, swarm.message
-        if not swarm.airborne.any():
-            self._script = None
-            swarm.enter(Phase.LANDED, "the flight was called off on the ground")
-            return True, swarm.message
+        if self._grounded:
+            self._script = ground.call_off(swarm)
+            return True, "calling the flight off"
         swarm.interruptions += not self._homebound
         itinerary.recalled = True
         return True, "going home to land"
@@ -117,8 +120,8 @@ class Flight:
 
     def release(self) -> None:
         """The bridge is about to exit: leave the drones at rest, and in no need of it."""
-        if not self.swarm.airborne.any() and self.swarm.phase < Phase.LANDING:
-            self._script = None
+        if self._grounded:
+            self._script = ground.call_off(self.swarm) if self.swarm.armed else None
         self._releasing = self.rounds.ending = True
         self.swarm.interruptions += 1
 
@@ -172,12 +175,10 @@ class Flight:
         if swarm.setup.delivery == "stream" or swarm.setup.backend.name == "builtin":
             swarm.say(f"delivery: streaming setpoints at {self._streamer.rate:.0f} Hz")
             return fly_streamed(swarm, self.rounds, self._streamer)
-        if (yield from self._buffered.fits()):
+        cause = yield from self._buffered.hindrance()
+        if cause is None:
             swarm.say(f"delivery: replanning in flight, at {1 / self._uploader.piece_time:.0f} pieces/s")
             return self._buffered.fly()
-        cause = f"uploads of {1 / self._uploader.piece_time:.1f} pieces/s are too slow to replan in flight"
-        if not swarm.setup.backend.offsets:
-            cause = f"the {swarm.setup.backend.name} back end cannot double-buffer"
         swarm.say(f"delivery: legs that start and end at rest, since {cause}")
         yield from legs.preload()
         if not legs.possible_in_flight and not self.rounds.finished:

@@ -6,7 +6,7 @@ from swarm_bridge.delivery.course import Course, Stretch
 from swarm_bridge.delivery.link import Arm, GoTo, Land, Takeoff
 from swarm_bridge.delivery.pieces import climb_time, straight
 from swarm_bridge.delivery.stream import Streamer
-from swarm_bridge.delivery.swarm import Script, Swarm
+from swarm_bridge.delivery.swarm import Phase, Script, Swarm
 from swarm_bridge.delivery.watchdog import ON_THE_GROUND, STALE
 
 SPIN_UP = 1.0
@@ -22,6 +22,7 @@ def take_off(swarm: Swarm) -> Script[str | None]:
     """Lift all drones to their homes together. Returns what went wrong, if anything."""
     everyone, tracker = range(len(swarm.names)), swarm.tracker
     if swarm.setup.backend.firmware:
+        swarm.armed = True
         yield from swarm.command({drone: Arm(True) for drone in everyone})
         yield from swarm.sleep(SPIN_UP)
     duration = climb_time((swarm.homes - swarm.pads)[:, 2].max(), swarm.world.scenario.robot)
@@ -43,6 +44,14 @@ def take_off(swarm: Swarm) -> Script[str | None]:
     yield from swarm.command({drone: GoTo(swarm.homes[drone], SETTLING) for drone in everyone})
     yield from swarm.sleep(SETTLING)
     return None
+
+
+def call_off(swarm: Swarm) -> Script[None]:
+    """End a flight before any drone has left the ground."""
+    if swarm.armed:
+        replies = [swarm.link.call(drone, Arm(False)) for drone in range(len(swarm.names))]
+        yield from swarm.answered(replies, SETTLING)
+    swarm.enter(Phase.LANDED, "the flight was called off on the ground")
 
 
 def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:

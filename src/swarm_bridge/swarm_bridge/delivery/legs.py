@@ -76,7 +76,8 @@ class Legs:
 
     def preload(self) -> Script[None]:
         """Plan and upload the first leg on the ground, where it costs no battery."""
-        leg = yield from self._plan(MEMORY)
+        # The planners may miss the very first round, while they still find each other.
+        leg = (yield from self._plan(MEMORY)) or (yield from self._plan(MEMORY))
         if leg is not None and (yield from self._upload(leg)):
             self.preloaded = leg
 
@@ -158,6 +159,7 @@ class Legs:
                 return
             yield
         rounds.flown = leg.last
+        swarm.say("at rest after a leg")
 
     def _start(self, leg: Leg) -> Script[float | None]:
         """When the plan's part of the leg begins; or `None`, and all hover at their origins."""

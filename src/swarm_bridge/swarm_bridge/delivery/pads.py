@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# Not lazily: an import in flight would stall the stream.
+from scipy.optimize import linear_sum_assignment
+
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats
 from swarm_core.errors import InputError
@@ -64,8 +67,6 @@ def homes_above(world: World, pads: Floats) -> Floats:
 
 def assign_homes(positions: Floats, homes: Floats) -> Floats:
     """The home of each of (n, 3) drones, for the shortest flights. One left without stays where it is."""
-    from scipy.optimize import linear_sum_assignment
-
     drones, chosen = linear_sum_assignment(((positions[:, None] - homes[None]) ** 2).sum(axis=2))
     goals = positions.copy()
     goals[drones] = homes[chosen]

@@ -73,6 +73,7 @@ class Swarm:
         self.pads: Floats = np.zeros((count, 3))
         self.homes: Floats = np.zeros((count, 3))
         self.course = Course(self.pads, 0.0)
+        self.armed = False
         self.airborne = np.zeros(count, np.bool_)
         self.hazards: dict[int, Floats] = {}
         """The (2, 3) box, down to the floor, of each drone that is out of the flight."""
