@@ -8,7 +8,7 @@ from swarm_cell_planner.graph import Graph, Task, arc_between
 from swarm_cell_planner.heap import drop_first, push
 from swarm_cell_planner.pibt import GONE
 from swarm_core.arrays import Bools, Floats, Ints
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 
 PUSH_COST, HOME_COST = 2, 6
 """In steps: the cost of an edge that a robot is in the way of, and of one that a robot at its goal is."""
@@ -115,7 +115,7 @@ def _cheapest(
     """A*, in which no vertex is opened twice."""
     costs, parents = np.full(len(ends), np.inf), np.full(len(ends), -1)
     closed = np.zeros(len(ends), np.bool_)
-    costs[start], size = 0.0, push(keys, items, np.int64(0), 0.0, start)
+    costs[start], size = 0.0, push(keys, items, ZERO, 0.0, start)
     while size:
         vertex, size = items[0], drop_first(keys, items, size)
         if closed[vertex]:

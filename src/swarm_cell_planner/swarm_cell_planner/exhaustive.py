@@ -11,7 +11,7 @@ from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.schedule import schedule_moves
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.exchange import Trouble
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 
 GREED = 3.0
 """The weight of the way to go, against the way so far."""
@@ -44,7 +44,7 @@ def _search(
     for robot in range(robots):
         places[0, robot] = starts[robot]
         keys[0] += codes[robot, starts[robot]]
-    seen, heap, count = {keys[0]}, [(0.0, np.int64(0))], 1
+    seen, heap, count = {keys[0]}, [(0.0, ZERO)], 1
     # In the node that `stamps` names, an element is blocked by one robot, or by several (-1).
     stamps, blockers = np.full(len(offsets), -1), np.empty(len(offsets), np.int64)
     while len(heap):
@@ -83,6 +83,6 @@ def _search(
                 costs[count] = costs[node] + graph.costs[arc]
                 estimate = to_go + distances[robot, target] - distances[robot, place]
                 seen.add(key)
-                heapq.heappush(heap, (costs[count] + GREED * estimate, np.int64(count)))
+                heapq.heappush(heap, (costs[count] + GREED * estimate, count + ZERO))
                 count += 1
     return np.empty((0, 2), np.int64), 2

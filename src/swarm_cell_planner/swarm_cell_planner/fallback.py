@@ -14,7 +14,7 @@ LACAM_STEPS = 1_000
 SHUNTING_WORK = 1_500
 """For each robot."""
 SHUNTING_TRIES = 3
-PLACEMENTS = 100_000
+PLACEMENTS = 50_000
 LARGEST_GROUP = 5
 """A proof is looked for among so many robots at most, besides among all."""
 

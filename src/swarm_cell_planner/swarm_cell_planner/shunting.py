@@ -7,13 +7,13 @@ conflicts, so a siding is found by trying. It is quick and not complete.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from swarm_cell_planner.board import Board
 from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.pibt import GONE
 from swarm_cell_planner.schedule import schedule_moves
+from swarm_cell_planner.sides import Sides, arcs_without
 from swarm_core.arrays import Floats, Ints
 
 SIDINGS = 24
@@ -34,22 +34,13 @@ def shunt(graph: Graph, tasks: list[Task], random: np.random.Generator, budget: 
     return schedule_moves(graph, np.array([task.start for task in tasks]), robots, targets).paths
 
 
-def _arcs_without(graph: Graph, elements: Ints) -> sparse.csr_matrix:
-    costs, size = np.where(np.isin(graph.elements, elements), 0.0, graph.costs), len(graph.points)
-    matrix = sparse.csr_matrix((costs, graph.targets, graph.offsets), (size, size), copy=True)
-    matrix.eliminate_zeros()
-    return matrix
-
-
 class _Yard:
     def __init__(self, board: Board, random: np.random.Generator, budget: int) -> None:
         self.board, self._random, self._budget, self._limit = board, random, budget, budget
-        size, self._arcs = len(board.graph.points), _arcs_without(board.graph, np.zeros(0, np.int64))
+        size, self._arcs = len(board.graph.points), arcs_without(board.graph, np.zeros(0, np.int64))
         self._reserved = np.zeros(size, np.int64)
         """How many of the edges that robots are about to take conflict with each vertex."""
-        self._pieces_without: dict[int, Ints] = {}
-        self._pieces, self._sides = self._reserved.copy(), dict[int, list[int]]()
-        """The pieces into which the present robot's goal cuts the graph, and where others may be pushed."""
+        self._sides: Sides | None = None
 
     def solve(self) -> None:
         board, robots = self.board, range(len(self.board.tasks))
@@ -84,7 +75,7 @@ class _Yard:
         """Go home by a way, however long, that disturbs no robot that is there already."""
         board, before = self.board, len(self.board.moves)
         settled = [other for other, task in enumerate(board.tasks) if board.places[other] == task.goal]
-        self._sides = {}
+        self._sides = None
         for other in settled:
             board.hold(other, 1)
         if not (arrived := self._walk(robot, self._way_home(robot))):
@@ -96,18 +87,18 @@ class _Yard:
     def _bring_home(self, robot: int) -> bool:
         """At first without pushing a robot to where this one would shut it out from its goal."""
         board, distances, before = self.board, self.board.tasks[robot].distances, len(self.board.moves)
-        for sides in (self._sides_of_goal(robot), {}):
+        for sides in (Sides(board, robot), None):
             self._sides = sides
             if self._walk(robot, self._way_home(robot)):
                 return True
             sidings, closest = self._sidings(robot), distances[board.places[robot]]
             board.undo(before)
             while sidings and board.work < self._budget:
-                self._sides = {}
+                self._sides = None
                 if self._walk(robot, self._way_to(robot, sidings.pop(0))):
                     self._sides = sides
                     self._walk(robot, self._cleared_way_home(robot))
-                    if all(map(self._is_on_its_side, sides)):
+                    if not any(map(self._is_shut_out, range(len(board.tasks)))):
                         if board.is_home(robot):
                             return True
                         if distances[board.places[robot]] < closest - board.graph.step_cost:
@@ -138,41 +129,23 @@ class _Yard:
 
     def _cleared_way_home(self, robot: int) -> list[int]:
         """Push robots off the whole way, and over to their goals' side of its end, as far as possible."""
-        board, sides = self.board, self._sides
+        board = self.board
         if board.places[robot] == GONE:
             return []
         way = self._way_home(robot)
         swept = board.swept_by(way)
         self._reserve(swept, 1)
         board.hold(robot, 1)
-        for other in [*(each for near in swept for each in board.robots_on(near)), *sides]:
-            if other != robot and board.places[other] != GONE:
-                if self._reserved[board.places[other]] or not self._is_on_its_side(other):
-                    self._push(other, 0)
+        for other in [*(each for near in swept for each in board.robots_on(near)), *range(len(board.tasks))]:
+            place = board.places[other]
+            if other != robot and place != GONE and (self._reserved[place] or self._is_shut_out(other)):
+                self._push(other, 0)
         board.hold(robot, -1)
         self._reserve(swept, -1)
         return way
 
-    def _sides_of_goal(self, robot: int) -> dict[int, list[int]]:
-        """For each other robot, the piece of its goal and the one that it is in."""
-        board, graph, goal = self.board, self.board.graph, self.board.tasks[robot].goal
-        if not board.tasks[robot].stays:
-            return {}
-        if goal not in self._pieces_without:
-            blocked = graph.conflicts[graph.conflict_offsets[goal] : graph.conflict_offsets[goal + 1]]
-            self._pieces_without[goal] = connected_components(_arcs_without(graph, blocked), directed=False)[
-                1
-            ]
-        pieces = self._pieces = self._pieces_without[goal]
-        return {
-            other: [pieces[task.goal], pieces[board.places[other]]]
-            for other, task in enumerate(board.tasks)
-            if other != robot and board.places[other] != GONE
-        }
-
-    def _is_on_its_side(self, robot: int) -> bool:
-        place = self.board.places[robot]
-        return place == GONE or robot not in self._sides or self._pieces[place] in self._sides[robot]
+    def _is_shut_out(self, robot: int) -> bool:
+        return self._sides is not None and self._sides.shuts_out(robot, self.board.places[robot])
 
     def _walk(self, robot: int, way: list[int], chain: int = 0) -> bool:
         """Follow a way as far as the robots on it can be pushed off the rest of it."""
@@ -199,8 +172,8 @@ class _Yard:
         if not chain:
             self._limit = board.work + PUSH_WORK
         refuges = self._reserved == 0
-        if sides := self._sides.get(robot):
-            refuges &= (self._pieces == sides[0]) | (self._pieces == sides[1])
+        if self._sides is not None:
+            refuges &= self._sides.open_to(robot)
         distances = board.tasks[robot].distances
         # Of two refuges, the one nearer its goal is a little better.
         to_go = 0.25 * distances

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.geometry import APART, separate
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 from swarm_core.obstacles import Obstacles, next_leaf, shape_of
 from swarm_core.vectors import Vector, add, row, scale, sub, vector
 from swarm_core.world import World
@@ -72,7 +72,7 @@ def _cut(
     """The tree's nodes, depth first: their (n, 6) bounds, their skips, and which of them are free."""
     bounds, parents = np.empty((1024, 6)), np.empty(1024, np.int64)
     free, count = np.empty(1024, np.bool_), 0
-    pending = [(room_low, room_high, np.int64(-1), False)]
+    pending = [(room_low, room_high, ZERO - 1, False)]
     while len(pending) and count < MOST_NODES:
         low, high, parent, small = pending.pop()
         axis, at = _FREE, 0.0
@@ -96,8 +96,8 @@ def _cut(
             bounds[count, each], bounds[count, 3 + each] = low[each], high[each]
         parents[count], free[count] = parent, axis == _FREE
         if axis != _FREE:
-            pending.append((_with(low, axis, at), high, np.int64(count), small))
-            pending.append((low, _with(high, axis, at), np.int64(count), small))
+            pending.append((_with(low, axis, at), high, count + ZERO, small))
+            pending.append((low, _with(high, axis, at), count + ZERO, small))
         count += 1
     skips = np.arange(1, count + 1)
     for node in range(count - 1, 0, -1):
@@ -129,7 +129,7 @@ def _is_tight(
     around = scale(spacing, SURROUNDINGS)
     low, high = sub(low, around), add(high, around)
     near, node = 0, -1
-    other = next_leaf(obstacles, np.int64(0), sub(low, half), add(high, half))
+    other = next_leaf(obstacles, ZERO, sub(low, half), add(high, half))
     while other >= 0:
         near += 1
         if counted[obstacles.leaves[other]]:
@@ -155,7 +155,7 @@ def _cut_by_obstacle(
     """The axis and place at which to cut a box, or that it is `_FREE`, or that it is to `_DROP` out."""
     size, reach = sub(high, low), sub(half, (THIN, THIN, THIN))
     axis, at, least = _FREE, 0.0, np.inf
-    node = next_leaf(obstacles, np.int64(0), sub(low, reach), add(high, reach))
+    node = next_leaf(obstacles, ZERO, sub(low, reach), add(high, reach))
     while node >= 0:
         points, grown = shape_of(obstacles, node, half)
         if len(points) == 1:
@@ -201,7 +201,7 @@ def _cut_by_hull(points: Floats, grown: Vector, low: Vector, high: Vector, depth
 def _meeting(tree: Obstacles, lows: Floats, highs: Floats) -> Ints:
     pairs, count = np.empty((1024, 2), np.int64), 0
     for query in range(len(lows)):
-        node = next_leaf(tree, np.int64(0), row(lows, query), row(highs, query))
+        node = next_leaf(tree, ZERO, row(lows, query), row(highs, query))
         while node >= 0:
             if count == len(pairs):
                 pairs = np.concatenate((pairs, pairs))

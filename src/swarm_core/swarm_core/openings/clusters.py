@@ -7,8 +7,8 @@ from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.world import World
 
 POST_WIDTH, POST_PARTS = 8, 3
-"""A post is a cluster that is off the walls and at most `POST_WIDTH` grid spacings wide along two axes. It has
-too few parts to enclose anything, or they are all stout columns from floor to ceiling."""
+"""A post is a cluster that is off the walls and at most `POST_WIDTH` grid spacings wide along two axes.
+It has too few parts to enclose anything, or they are all stout columns from floor to ceiling."""
 MARGIN = 4
 """In grid spacings: how far around the other clusters the roadmap is looked at."""
 

@@ -1,4 +1,4 @@
-"""Floor plans on a lattice. Each gives (x, y, z) flags of its free tiles, and of the tight ones among them."""
+"""Floor plans on a lattice. Each gives (x, y, z) flags of its free tiles, and of the tight ones."""
 
 import itertools
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A world is a lattice of free tiles. Its goals are where legal moves, one robot at a time, took the robots."""
+"""A world is a lattice of free tiles. Its goals are where legal moves, one at a time, took the robots."""
 
 import itertools
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class SolvableWorld:
 
 
 def solvable_world(seed: int) -> SolvableWorld:
-    """Flat or not, upright or turned, with 1 to 12 cells, and at times with a goal that several robots visit."""
+    """Flat or not, upright or turned, with 1 to 12 cells, and at times a goal that several robots visit."""
     random, (plan, share, most) = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     free, tight = plan(random, int(random.choice([1, 1, 2, 3])))
     pieces = ndimage.label(free)[0]
@@ -84,7 +84,7 @@ def solvable_world(seed: int) -> SolvableWorld:
 def _shuffle(
     random: np.random.Generator, free: Bools, tight: Bools, count: int
 ) -> tuple[list[Tile], list[list[Tile]], list[tuple[int, Tile]]]:
-    """Starts, goals and the moves between. Robots start in the tight places, leave them, and fill them anew."""
+    """Starts, goals and the moves between. Robots start in tight places, leave them, and fill them anew."""
     tiles: list[Tile] = list(map(tuple, np.argwhere(free).tolist()))
     chosen = np.argsort(random.random(len(tiles)) - 0.7 * tight[free])[:count]
     starts = [tiles[index] for index in chosen.tolist()]
@@ -119,7 +119,7 @@ def _reachable(free: set[Tile], start: Tile) -> dict[Tile, Tile]:
 
 
 def _blocks(solid: Bools, pitch: Floats, clearance: Floats) -> list[Floats]:
-    """Overlapping (2, 3) boxes that join all neighbouring solid tiles, and keep `clearance` from the free ones."""
+    """Overlapping (2, 3) boxes that join neighbouring solid tiles, and keep `clearance` from free ones."""
     found: set[tuple[Tile, Tile]] = set()
     for tile, first in itertools.product(np.argwhere(solid), range(3)):
         low, high = tile.copy(), tile + 1

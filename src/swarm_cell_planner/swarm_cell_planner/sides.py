@@ -1,0 +1,49 @@
+"""A robot that rests in a passage divides it. The others should not be pushed to the wrong side of it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from swarm_cell_planner.board import Board
+from swarm_cell_planner.graph import Graph
+from swarm_cell_planner.pibt import GONE
+from swarm_core.arrays import Bools, Ints
+
+DETOUR = 6
+"""In steps: a vertex is on the wrong side if the way home from it would grow by more."""
+
+
+def arcs_without(graph: Graph, elements: Ints) -> sparse.csr_matrix:
+    """The costs of the arcs that use none of the elements."""
+    costs, size = np.where(np.isin(graph.elements, elements), 0.0, graph.costs), len(graph.points)
+    matrix = sparse.csr_matrix((costs, graph.targets, graph.offsets), (size, size), copy=True)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class Sides:
+    """The two or more sides of one robot's goal, for the robots as they stand now."""
+
+    def __init__(self, board: Board, robot: int) -> None:
+        graph, task = board.graph, board.tasks[robot]
+        blocked = graph.conflicts[graph.conflict_offsets[task.goal] : graph.conflict_offsets[task.goal + 1]]
+        self._backward = arcs_without(graph, blocked if task.stays else blocked[:0]).T.tocsr()
+        self._pieces = connected_components(self._backward, directed=False)[1]
+        self._board, self._robot, self._places = board, robot, list(board.places)
+        self._open: dict[int, Bools] = {}
+
+    def open_to(self, robot: int) -> Bools:
+        """The vertices on the side of a robot's own goal, and on the side where it stood anyway."""
+        if robot not in self._open:
+            task, place = self._board.tasks[robot], self._places[robot]
+            limits = task.distances + DETOUR * self._board.graph.step_cost
+            right = dijkstra(self._backward, indices=task.goal) <= limits
+            self._open[robot] = right if right[place] else right | (self._pieces == self._pieces[place])
+        return self._open[robot]
+
+    def shuts_out(self, robot: int, place: int) -> bool:
+        return (
+            robot != self._robot
+            and place not in (GONE, self._places[robot])
+            and not self.open_to(robot)[place]
+        )
