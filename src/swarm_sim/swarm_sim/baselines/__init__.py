@@ -12,7 +12,7 @@ BASELINES = ("published", "centralized", "bvc", "dmpc")
 
 
 def fly_baseline(name: str, scenario: "Scenario", on_round: "OnRound | None" = None) -> "Run":
-    """Fly a scenario with one of `BASELINES`. Collisions and deadlocks are no errors: the summary has them."""
+    """Fly a scenario with one of `BASELINES`. Collisions and deadlocks go into the summary."""
     from swarm_sim.baselines.outcome import judged, require_plain
 
     require_plain(name, scenario)

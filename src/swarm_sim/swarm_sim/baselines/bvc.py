@@ -8,12 +8,10 @@ from swarm_core.world import World
 from swarm_sim.baselines.corridors import ALONE, corridors_around
 from swarm_sim.baselines.outcome import Flown
 from swarm_sim.baselines.program import Walls, hard_walls
-from swarm_sim.baselines.receding import HORIZON, Tuning, WallsOf, fly_receding
+from swarm_sim.baselines.receding import BUFFER, HORIZON, Tuning, WallsOf, fly_receding
 from swarm_sim.flight import OnRound
 
-TUNING = Tuning(step=0.2, segments=8, degree=2, continuity=1, effort=0.003, stops=True, speed_share=1.0)
-BUFFER = 0.05
-"""m that a robot keeps from its cell's faces where it can, for what it flies between two steps."""
+TUNING = Tuning(step=0.2, segments=8, degree=2, continuity=1, effort=0.003, stops=True, top_speed=np.inf)
 
 
 def fly(scenario: Scenario, on_round: OnRound) -> Flown:

@@ -9,17 +9,15 @@ from swarm_core.world import World
 from swarm_sim.baselines.corridors import ALONE, corridors_around
 from swarm_sim.baselines.outcome import Flown
 from swarm_sim.baselines.program import Walls, hard_walls, joined
-from swarm_sim.baselines.receding import Tuning, WallsOf, fly_receding
+from swarm_sim.baselines.receding import BUFFER, Tuning, WallsOf, fly_receding
 from swarm_sim.baselines.smoothing import steps_of
 from swarm_sim.flight import OnRound
 
-TUNING = Tuning(step=0.1, segments=3, degree=5, continuity=2, effort=0.01, stops=False, speed_share=0.6)
-INFLATION = 1.3
+TUNING = Tuning(step=0.1, segments=3, degree=5, continuity=2, effort=0.01, stops=False, top_speed=2.25)
+INFLATION = 1.7
 """The ellipsoid that robots keep apart, relative to the least one that holds their boxes."""
 NEIGHBOURHOOD = 2.0
 """In ellipsoids: the robots this near a predicted collision are avoided as well."""
-BUFFER = 0.05
-"""m kept from obstacles where the last plan allows."""
 REACH = 0.6
 """s at the speed limit: how far a plan may stray from the last."""
 

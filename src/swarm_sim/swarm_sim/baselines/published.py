@@ -1,4 +1,4 @@
-"""The paper's low level as written: corridors from the fresh path, each robot's own rescaling, a relaxed QP."""
+"""The paper's low level as written: corridors from the fresh path, rescaling by robot, a relaxed QP."""
 
 import math
 import time

@@ -1,5 +1,6 @@
 """The receding-horizon loop that `bvc` and `dmpc` share. They differ in their model and their walls."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -14,19 +15,23 @@ from swarm_core.scenario import Scenario
 from swarm_core.world import World
 from swarm_sim.baselines.effort import Effort
 from swarm_sim.baselines.outcome import Flown, Goals, starts_of, world_of
-from swarm_sim.baselines.program import HARD, Walls, solve
+from swarm_sim.baselines.program import Walls, solve
 from swarm_sim.baselines.smoothing import warm_up
 from swarm_sim.flight import OnRound
 from swarm_sim.record import Trajectory
 
 HORIZON = 1.6
 """s."""
-STALLED = 0.25
+STALLED = 0.1
 """A robot is blocked if its plan covers less than this share of the way to its target."""
 TURNING, RETURNING = 2.0, 1.0
 """rad/s at which a blocked robot's target swings to its right, and back once it is free."""
-MOST_TURN = 2.2
+MOST_TURN = 3.0
 """rad."""
+CLIMB = 0.3
+"""The slope at which a turning robot also aims up or down, so that a level crowd uses the room's height."""
+BUFFER = 0.05
+"""m that a plan keeps from its walls where it can, for what is flown between two steps."""
 SETTLED = 2e-3
 """m and m/s: a robot this still at its goal hovers, and plans nothing while it is left alone."""
 
@@ -43,8 +48,8 @@ class Tuning:
     """The weight of the squared acceleration beside the squared distance to the target, s⁴."""
     stops: bool
     """Every plan ends at rest."""
-    speed_share: float
-    """Of the speed limit."""
+    top_speed: float
+    """m/s, where the robot's own limit is higher."""
 
 
 class Model:
@@ -96,9 +101,9 @@ Avoidance = Callable[[World, Floats], WallsOf]
 def fly_receding(scenario: Scenario, on_round: OnRound, tuning: Tuning, avoidance: Avoidance) -> Flown:
     effort, goals, starts = Effort(), Goals(scenario), starts_of(scenario)
     with effort.stopwatch.stage("setup"):
-        world, model = world_of(scenario), Model(tuning)
+        world, model = _inset(world_of(scenario)), Model(tuning)
         warm_up(world)
-    speed, steps = tuning.speed_share * scenario.robot.max_speed, model.steps
+    speed, steps = min(tuning.top_speed, scenario.robot.max_speed), model.steps
     radii = np.where(np.arange(steps, len(model.free)) < 2 * steps, speed, scenario.robot.max_acceleration)
     radii *= 0.99  # They are imposed at samples, between which a curve may rise a little.
     if tuning.stops:
@@ -145,12 +150,20 @@ def fly_receding(scenario: Scenario, on_round: OnRound, tuning: Tuning, avoidanc
 def _ways(to_goals: Floats, turns: Floats, longest: float) -> Floats:
     """From each robot to its target: toward its goal, or to the right of it (the right-hand rule)."""
     x, y, z = (to_goals * longest / np.maximum(np.linalg.norm(to_goals, axis=1, keepdims=True), longest)).T
-    return np.column_stack([x * np.cos(turns) + y * np.sin(turns), y * np.cos(turns) - x * np.sin(turns), z])
+    cos, sin, slopes = np.cos(turns), np.sin(turns), CLIMB * np.cos(2.4 * np.arange(len(turns)))
+    return np.column_stack([x * cos + y * sin, y * cos - x * sin, z + slopes * sin * np.hypot(x, y)])
+
+
+def _inset(world: World) -> World:
+    """The world with a buffer inside its boundary, as far as the starts and goals allow."""
+    places = np.array([place for robot in world.scenario.robots for place in (robot.start, *robot.goals)])
+    low, high = np.minimum(world.low + BUFFER, places.min(0)), np.maximum(world.high - BUFFER, places.max(0))
+    return dataclasses.replace(world, low=low, high=high)
 
 
 def _least_harm(base: Floats, free: Floats, walls: Walls, radii: Floats) -> Floats:
     """When no plan keeps the hard walls, the one that passes them least; failing that, looser limits."""
-    soft = walls._replace(slacks=np.where(walls.slacks == HARD, walls.slacks.max() + 1, walls.slacks))
+    soft = walls._replace(slacks=np.arange(len(walls.slacks)))
     for looser in (1.0, 1.05, 1.5):
         if (y := solve(base, free, soft, looser * radii)) is not None:
             return y

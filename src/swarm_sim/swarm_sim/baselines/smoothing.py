@@ -11,7 +11,7 @@ from swarm_sim.baselines.program import hard_walls, solve
 from swarm_sim.stopwatch import Stopwatch
 from swarm_traj.spline import STATE, build_spline
 
-WEIGHTS = (0.0, 0.1, 1.0, 0.05, 0.005)
+WEIGHTS = (0.0, 0.1, 1.0, 0.01, 5e-4)
 """The paper's γ_j, which it does not give: of position, velocity, acceleration, jerk and snap."""
 _NO_RADII = np.zeros(0)
 

@@ -20,7 +20,7 @@ from swarm_sim.baselines.outcome import Goals
 
 BUFFER = 5.0
 """In grid spacings: so near its local goal, a robot's path goes on into the next cell."""
-LOYALTY = 0.4
+LOYALTY = 1.5
 """In grid spacings: how much nearer than a vertex of its last path another has to be, to start from."""
 _NEAREST = 6
 
@@ -39,7 +39,7 @@ class Waypoints:
         self._state = dataclasses.replace(gate.open_round(0), reach=reach)
 
     def plan(self, round_number: int, positions: Floats, goals: Goals) -> list[Floats]:
-        """Each robot's (k + 1, 3) waypoints, one a step, from its position on. They cover at least a round."""
+        """Each robot's (k + 1, 3) waypoints, one a step, from its position on, for a round or longer."""
         places, old = self._vertices_near(positions), self._state
         there = (places == goals.current).all(axis=1)
         state = dataclasses.replace(

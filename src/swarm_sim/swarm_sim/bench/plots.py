@@ -56,7 +56,7 @@ def bars(label: str, values: Mapping[tuple[str, str], float | None], path: Path)
 def curves(
     label: str, shown: Sequence[Axis], samples: Mapping[str, Mapping[int, Sample]], path: Path
 ) -> None:
-    """A panel for each axis and a line for each planner. The band runs from the lowest seed to the highest."""
+    """A panel for each axis and a line for each planner. A band spans the seeds."""
     with _figure(path, 1, len(shown), (3.4, 3)) as panels:
         for axes, axis in zip(panels, shown, strict=True):
             for colour, marker, (planner, line) in zip(_COLOURS, _MARKERS, samples.items(), strict=False):
