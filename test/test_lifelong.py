@@ -9,11 +9,16 @@ import numpy as np
 import pytest
 import yaml
 
+from swarm_bridge import missions
+from swarm_bridge.dispatch import Kind
 from swarm_core.scenario_file import dump_scenario, parse_scenario
 from swarm_sim import flight
 from swarm_sim.check import check_run
 from swarm_sim.cli import main
 from swarm_sim.flight import fly_scenario
+from swarm_sim.preparation import prepare
+from swarm_sim.stopwatch import Stopwatch
+from swarm_sim.swarm import Swarm
 
 ROOM = {"min": [-5, -3, 0], "max": [5, 3, 2]}
 A = {"name": "a", "start": [-4, 0, 1], "goal": [4, 0, 1]}
@@ -154,6 +159,17 @@ def test_goals_that_a_new_obstacle_blocks_or_cuts_off_are_refused():
 def test_an_obstacle_behind_a_robot_is_no_alarm_though_it_was_there_in_the_same_round():
     x = float(fly([]).trajectories["a"].at(np.array([3.1]))[0, 0])
     fly([{"time": 3.9, "obstacle": box([x - 0.1, -0.5, 0], [x, 0.5, 2])}])
+
+
+def test_a_robot_that_gets_nowhere_is_named_while_the_others_fly_on(monkeypatch):
+    monkeypatch.setattr(missions, "FRUITLESS_ROUNDS", 4)
+    swarm = Swarm(*prepare(parse_scenario(mapping([]))), Stopwatch())
+    propose = swarm.optimizer.propose
+    monkeypatch.setattr(swarm.optimizer, "propose", lambda orders, _: propose(orders, [1]))
+    for round_number in range(6):
+        swarm.play_round(swarm.open_round(round_number))
+    assert [(event.kind, event.robot) for event in swarm.dispatcher.events] == [(Kind.STUCK, 0)]
+    assert not swarm.dispatcher.finished
 
 
 def test_exit_status_tells_of_refusals_and_alarms(tmp_path, capsys):

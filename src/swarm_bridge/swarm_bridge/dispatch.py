@@ -155,14 +155,15 @@ class Dispatcher:
 
         unfinished = set(state.robots[self.missions.unfinished(state)].tolist())
         self.arrivals = {robot: self.arrivals.get(robot, state.round) for robot in self.present - unfinished}
-        stuck = {each.robot: each for each in self.missions.stuck(state)}
+        at_a_standstill = self.missions.stuck(state)
+        stuck = {each.robot: each for each in at_a_standstill or self.missions.starving(state)}
         for robot in stuck.keys() - self.stuck.keys():
             self.events.append(
                 Event(Kind.STUCK, state.round, robot, np.array(stuck[robot].place), stuck[robot].reason)
             )
         # An event gets a round to take effect, and a joiner one more try after all have come to rest.
         hope = asked or (bool(self.joining) and not self._rested)
-        self._rested = not unfinished or bool(stuck)
+        self._rested = not unfinished or bool(at_a_standstill)
         self.stuck, self._under_way = stuck, hope or not self._rested
         for robot in list(self.joining) if self.finished else ():
             self._turn_away(robot, "stays occupied by another robot")

@@ -42,17 +42,19 @@ class Missions:
         self.goals: dict[int, list[Floats]] = {}
         """Each robot's goals that are not visited yet. The last one stays in the list for good."""
         self._closest: dict[int, float] = {}
+        self._in_vain: dict[int, int] = {}
+        """Each robot's rounds since it last came closer to its goal than ever, or rested at it."""
         self._anchors: Floats = np.zeros((0, 3))
         self._still = self._fruitless = 0
 
     def send(self, robot: int, goals: Iterable[Point | Floats]) -> None:
         """Replace a robot's goals, of which there must be at least one."""
         self.goals[robot] = [np.array(goal, np.float64) for goal in goals]
-        self._closest[robot] = np.inf
+        self._closest[robot], self._in_vain[robot] = np.inf, 0
         self._still = self._fruitless = 0
 
     def forget(self, robot: int) -> None:
-        del self.goals[robot], self._closest[robot]
+        del self.goals[robot], self._closest[robot], self._in_vain[robot]
 
     def update(self, state: SwarmState) -> list[Assignment]:
         """Call once a round. It strikes off the visited goals, and gives those that the gate lacks."""
@@ -71,8 +73,9 @@ class Missions:
             ):
                 goals.pop(0)
                 self._closest[robot] = np.inf
+            self._in_vain[robot] = 0 if state.resting[row] else self._in_vain[robot] + 1
             if (distance := float(np.linalg.norm(anchors[row] - goals[0]))) < self._closest[robot] - 0.01:
-                self._closest[robot], self._fruitless = distance, 0
+                self._closest[robot], self._in_vain[robot], self._fruitless = distance, 0, 0
             if (state.goals[row] != goals[0]).any() or state.stays[row] != (len(goals) == 1):
                 assignments.append(Assignment(robot, goals[0], len(goals) == 1))
         return assignments
@@ -84,6 +87,15 @@ class Missions:
             for row, robot in enumerate(state.robots.tolist())
             if (goals := self.goals.get(robot)) is not None
             and not (len(goals) == 1 and state.resting[row] and (state.goals[row] == goals[0]).all())
+        ]
+
+    def starving(self, state: SwarmState) -> list[StuckRobot]:
+        """The robots that get nowhere while the others do. They keep their goals, and may yet arrive."""
+        reason = f"it has come no closer to its goal in {FRUITLESS_ROUNDS} rounds, while others fly on"
+        return [
+            StuckRobot(robot, (x, y, z), reason, proved=False)
+            for robot, (x, y, z) in zip(state.robots.tolist(), state.claims[:, 0, 0].tolist(), strict=True)
+            if self._in_vain.get(robot, 0) >= FRUITLESS_ROUNDS
         ]
 
     def stuck(self, state: SwarmState) -> list[StuckRobot]:
