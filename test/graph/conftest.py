@@ -48,6 +48,8 @@ class Pilot:
             assert time.monotonic() < deadline, (
                 f"nothing came of waiting; the flight: {self.latest.get('FLIGHT')}"
             )
+            for name, process in self.runner.processes.items() if self.runner else ():
+                assert process.poll() != 1, f"{name} has crashed"
             if self.runner is not None and self.runner.poll() is not None:
                 assert condition(), f"the graph ended with status {self.runner.status}"
             self.executor.spin_once(timeout_sec=0.05)

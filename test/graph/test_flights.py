@@ -48,7 +48,7 @@ def command(pilot):
 
 
 @pytest.mark.domain(10)
-def test_lab24(pilot, command, judged, tmp_path):
+def test_lab24(pilot, command, judged, tmp_path, capfd):
     process = command("lab24", f"octomap:={bundled('lab24.bt')}", f"out:={tmp_path / 'run'}")
     pilot.until(lambda: process.poll() is not None or pilot.speeds.max(initial=0) > 0.5)
     expected = {"map", "router", "gate", "missions", "bridge", "visualizer", "recorder"}
@@ -58,6 +58,7 @@ def test_lab24(pilot, command, judged, tmp_path):
     children = children_of(process.pid)
     assert process.wait(600) == 0 and not any(map(alive, children))
     run = judged()
+    assert "did not commit" not in capfd.readouterr().err
     assert run.summary.arrived == 24 and run.summary.cells == 4 and run.summary.cpu_s.paths > 0
     assert all(track[0, 3] < 0.05 > track[-1, 3] for track in run.flown.values())
     assert (tmp_path / "run/report.html").stat().st_size

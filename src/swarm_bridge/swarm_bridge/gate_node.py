@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from swarm_bridge.gate import Gate
+from swarm_bridge.ledger import CONFIRMED
 from swarm_bridge.warm_up import warm_up
+from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.exchange import Confirmation, Grants, Proposals
 from swarm_core.ros import topics
@@ -82,17 +84,28 @@ class GateNode:
     def _follow_the_bridge(self, tick: Any) -> None:
         """Make the gate's robots and their trajectories those that the tick states."""
         gate, confirmation = self.gate, from_message(tick.confirmation, Confirmation)
-        fresh = self._tick is None or tick.epoch != self._tick.epoch
-        if fresh or not np.isin(confirmation.robots, gate.ledger.robots).all():
-            points = unpack(tick.points).reshape(-1, gate.world.timing.horizon, 8, 3)
-            gate.restore(confirmation.round, confirmation.robots, confirmation.flying, points)
+        points = unpack(tick.points).reshape(-1, gate.world.timing.horizon, bezier.POINTS, 3)
         gate.confirm(confirmation)
+        fresh = self._tick is None or tick.epoch != self._tick.epoch
+        if fresh or not self._agrees(confirmation, points):
+            if not fresh:
+                self._process.warn("the drones fly what this gate did not commit; is another gate running?")
+            gate.restore(confirmation.round, confirmation.robots, confirmation.flying, points)
         present = set(gate.ledger.robots.tolist())
         for robot in present - {*confirmation.robots.tolist(), *tick.joiners}:
             gate.leave(robot)
         for robot, position in zip(tick.joiners, unpack(tick.join_positions), strict=True):
             if robot not in present:
                 gate.join(robot, position)
+
+    def _agrees(self, confirmation: Confirmation, points: Floats) -> bool:
+        """A trajectory is named only by its round, for which another gate may also have delivered."""
+        gate = self.gate
+        rows = gate.ledger.rows_of(confirmation.robots)
+        if (rows < 0).any():
+            return False
+        pieces = max(confirmation.round - gate.round, 0) * gate.world.timing.per_round
+        return np.array_equal(bezier.shifted(gate.ledger.points[rows, CONFIRMED], pieces), points)
 
     def _on_goals(self, goals: Any) -> None:
         if self._step == self._ask_for_grants and goals.round == self._tick.round:

@@ -20,7 +20,8 @@ from swarm_core.ros.convert import from_message, layout_from, unpack
 from swarm_core.ros.process import OK, Process, run
 from swarm_core.ros.world import shapes_from, world_from
 from swarm_core.world import World
-from swarm_sim.chart import chart_of, corridors_of
+from swarm_sim.chart import chart_of
+from swarm_traj.corridor import corridor_of, references_of
 
 MAP = topics.Topic("/swarm/markers/map", MarkerArray, latched=True)
 FLIGHT = topics.Topic("/swarm/markers/flight", MarkerArray, depth=10)
@@ -100,9 +101,10 @@ class Visualizer:
             lines["trajectories"] = dict(zip(tick.confirmation.robots, map(segments_of, curves), strict=True))
         if (message := self._latest.get(topics.ORDERS.name)) is not None:
             orders = from_message(message, Orders)
-            corridor = corridors_of(world, orders)
+            references = references_of(world, orders)
             for row in np.flatnonzero(np.diff(orders.offsets) > 1)[:MOST_CORRIDORS].tolist():
-                lines["corridors"][int(orders.robots[row])] = outline_of(corridor(row)[-1])
+                offsets, planes = corridor_of(world, references, row)
+                lines["corridors"][int(orders.robots[row])] = outline_of(planes[offsets[-2] :])
             if (
                 routes := self._latest.get(topics.ROUTES.name)
             ) is not None and routes.layout == self._layout_id:

@@ -112,7 +112,9 @@ class MapNode:
             lambda seen: drones.update(zip(seen.robots, unpack(seen.positions), strict=True)),
             depth=1,
         )
-        process.node.create_subscription(PoseStamped, camera, poses.append, qos_profile_sensor_data)
+        process.node.create_subscription(
+            PoseStamped, camera, lambda pose: poses.append(pose), qos_profile_sensor_data
+        )
         newest = QoSProfile(depth=1, reliability=qos_profile_sensor_data.reliability)
         process.node.create_subscription(PointCloud2, topic, on_cloud, newest)
 
