@@ -47,6 +47,10 @@ def trajectories(folder):
         ({"obstacles": [WALL]}, ["ada", "unreachable"]),
         ({"obstacles": [WALL], "partition": {"cells": 5}}, ["ada", "unreachable"]),
         ({"robot": {"max_sped": 2}}, ["max_sped", "max_speed"]),
+        (
+            {"workspace": {"min": [-3, -3, 0], "max": [3000, 3, 2]}, "trajectory": {"piece_duration": 0.05}},
+            ["piece_duration", "origin"],
+        ),
         ({"roadmap": {"spacing": 0.01}}, ["roadmap.spacing", "limit"]),
     ],
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_bridge.ledger import CONFIRMED, NEWEST, Ledger
 from swarm_core.arrays import Bools, Floats, Ints, offsets_of
-from swarm_core.exchange import NONE, Grants
+from swarm_core.exchange import NONE, Grants, Trouble
 from swarm_core.world import World
 
 MOST_STOPS = 16
@@ -48,4 +48,5 @@ def gather_offers(world: World, ledger: Ledger, grants: Sequence[Grants]) -> tup
 def _well_formed(grant: Grants) -> bool:
     count = len(grant.robots)
     sizes = len(grant.guests), len(grant.headings), len(grant.trouble), len(grant.offsets) - 1
-    return sizes == (count,) * 4 and grant.stops.shape[1:] == (2, 3)
+    known = set(grant.trouble.tolist()) <= set(Trouble)
+    return sizes == (count,) * 4 and grant.stops.shape[1:] == (2, 3) and known

@@ -213,6 +213,17 @@ def test_the_follower_takes_only_the_sequel_of_what_it_flies(gate):
     assert follower.close(0).flying.tolist() == [NONE]
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{"trouble": np.array([9])}, {"headings": np.zeros(0, int)}, {"stops": np.full((1, 2, 3), np.nan)}],
+)
+def test_a_malformed_grant_is_ignored(gate, changes):
+    good = grants(0, {0: [A, A + X]})
+    assert len(gate.issue([good]).stops) == 3
+    assert len(gate.issue([dataclasses.replace(good, **changes)]).stops) == 2
+    assert not gate.state().trouble.any()
+
+
 def test_a_waiting_robot_s_next_move_comes_before_another_s_far_stop():
     """Otherwise a stop that is out of reach would block that move in every round."""
     gate = Gate(WORLD)

@@ -94,7 +94,7 @@ def test_distances_against_scipy():
     graph, _ = instance(0, 12, 9, 0, holes=45)
     size = len(graph.points)
     expected = dijkstra(sparse.csr_matrix((graph.costs, graph.targets, graph.offsets), (size, size)))
-    assert np.array([Distances(graph).to(goal) for goal in range(size)]).T == pytest.approx(expected)
+    assert pytest.approx(expected) == np.array([Distances(graph).to(goal) for goal in range(size)]).T
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,6 +14,7 @@ def check_rules(scenario: Scenario) -> None:
     _check_counts(scenario)
     _check_workspace(scenario)
     _check_period(scenario)
+    _check_precision(scenario)
     _check_cells(scenario)
     _check_names(scenario)
 
@@ -48,6 +49,18 @@ def _check_period(scenario: Scenario) -> None:
             ("paths", "period") if changed else ("trajectory", "piece_duration"),
             f"paths.period ({period:.12g} s) must be a whole number of pieces, from 1 to "
             f"{model.MAX_PIECES_PER_ROUND}, of trajectory.piece_duration ({piece:.12g} s)",
+        )
+
+
+def _check_precision(scenario: Scenario) -> None:
+    # Rounding of a coordinate shows up in snap times (14 / Δt)⁴, and the gate allows a step of 1e-3.
+    piece = scenario.trajectory.piece_duration
+    most = 1e-3 / np.finfo(float).eps * (piece / 14) ** 4
+    if np.abs([scenario.workspace.min, scenario.workspace.max]).max() > most:
+        raise FieldError(
+            ("trajectory", "piece_duration"),
+            f"pieces of {piece:g} s are too short to stay smooth more than {most:.0f} m from the origin; "
+            "lengthen them, or move the origin into the workspace",
         )
 
 

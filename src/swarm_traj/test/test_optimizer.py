@@ -31,7 +31,7 @@ def world_with(solver="daqp"):
 
 
 def random_rounds(world, seed, rounds):
-    """Robots get random stops, which turn them sharply and may be out of reach, wherever the tails are clear."""
+    """Robots get random stops with clear tails, which turn them sharply and may be out of reach."""
     random, optimizer = np.random.default_rng(seed), Optimizer(world)
     anchors = np.array([(x, y, 0.8) for x in (-2, -1, 1, 2) for y in (-1.0, 1.0)])
     committed, robots = bezier.resting(anchors, world.timing.horizon), np.arange(len(anchors))
