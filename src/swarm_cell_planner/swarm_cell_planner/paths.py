@@ -43,6 +43,8 @@ class PathKeeper:
 
     def __init__(self, settings: PathSettings, round_distance: float, random: np.random.Generator) -> None:
         self.paths: dict[int, Path] = {}
+        self.visiting: set[int] = set()
+        """The robots whose goal is not their last."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
         self._searcher = Searcher()
         self._goals: dict[int, bytes] = {}
@@ -106,7 +108,8 @@ class PathKeeper:
             plan = plan_of([kept.get(robot) for robot in tasks])
             if plan.complete():
                 return plan
-        return plan_of([*self._from_scratch(district, wanted)])
+        visiting = [index for index, robot in enumerate(tasks) if robot in self.visiting]
+        return plan_of([*self._from_scratch(graph, wanted, visiting)])
 
     def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
         """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
@@ -128,8 +131,7 @@ class PathKeeper:
                 robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
             }
 
-    def _from_scratch(self, district: District, tasks: list[Task]) -> list[Path]:
-        graph = district.graph
+    def _from_scratch(self, graph: Graph, tasks: list[Task], visiting: list[int]) -> list[Path]:
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
         self._trouble = Trouble.NO_TROUBLE
         paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
@@ -138,7 +140,7 @@ class PathKeeper:
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
             paths, self._trouble = solve_tight(
-                graph, district.distances, tasks, self._random, 1 << min(self._failures, RETRIES)
+                graph, tasks, self._random, 1 << min(self._failures, RETRIES), visiting
             )
         if self._trouble:
             self._failures, self._retry_in = self._failures + 1, max(map(len, paths)) + 3

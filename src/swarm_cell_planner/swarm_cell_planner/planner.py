@@ -61,6 +61,7 @@ class CellPlanner:
                 district.graph.points[member.task.start] - state.claims[member.row, 0, 1]
             )
             guests[member.robot] = member.task, min(round(float(approach) / district.graph.step_cost), 8)
+        self._keeper.visiting = set(state.robots[~state.stays].tolist())
         courses = self._keeper.update(
             district, {member.robot: member.task for member in residents}, weights, guests
         )

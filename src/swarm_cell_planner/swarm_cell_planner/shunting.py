@@ -6,6 +6,8 @@ Push and Swap (Luna and Bekris 2011), but rules about a vertex's degree do not h
 conflicts, so a siding is found by trying. It is quick and not complete.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
@@ -26,12 +28,18 @@ PUSH_WORK = 300
 """What one push may cost, with all the pushes that it needs."""
 
 
-def shunt(graph: Graph, tasks: list[Task], random: np.random.Generator, budget: int) -> list[Path]:
-    """Paths that bring as many robots home as it could."""
+def shunt(
+    graph: Graph,
+    tasks: list[Task],
+    random: np.random.Generator,
+    budget: int,
+    robots: Sequence[int] | None = None,
+) -> list[Path]:
+    """Paths that bring as many of the `robots` home as it could. Any others move only when pushed."""
     yard = _Yard(Board(graph, tasks, random), random, budget)
-    yard.solve()
-    robots, _, targets = np.array(yard.board.moves, np.int64).reshape(-1, 3).T.copy()
-    return schedule_moves(graph, np.array([task.start for task in tasks]), robots, targets).paths
+    yard.solve(range(len(tasks)) if robots is None else robots)
+    movers, _, targets = np.array(yard.board.moves, np.int64).reshape(-1, 3).T.copy()
+    return schedule_moves(graph, np.array([task.start for task in tasks]), movers, targets).paths
 
 
 class _Yard:
@@ -42,10 +50,10 @@ class _Yard:
         """How many of the edges that robots are about to take conflict with each vertex."""
         self._sides: Sides | None = None
 
-    def solve(self) -> None:
-        board, robots = self.board, range(len(self.board.tasks))
+    def solve(self, robots: Sequence[int]) -> None:
+        board = self.board
         fewest, kept, fruitless = len(robots) + 1, 0, 0
-        depths, turns, failed = self._depths(), np.zeros(len(robots)), set[int]()
+        depths, turns, failed = self._depths(), np.zeros(len(board.tasks)), set[int]()
         while True:
             left = [robot for robot in robots if not board.is_home(robot)]
             if len(left) < fewest:
