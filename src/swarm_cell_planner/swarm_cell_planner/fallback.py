@@ -12,7 +12,6 @@ from swarm_core.exchange import Trouble
 
 LACAM_STEPS = 1_000
 SHUNTING_WORK = 1_500
-"""For each robot."""
 SHUNTING_TRIES = 3
 PLACEMENTS = 50_000
 LARGEST_GROUP = 5
@@ -24,7 +23,8 @@ def solve_tight(
 ) -> tuple[list[Path], Trouble]:
     """Paths to the goals; or else the reason, with paths that bring as many robots home as it could.
 
-    All budgets grow with `effort`, from 1 on, and with enough of it the answer is a plan or a proof.
+    All budgets grow with `effort`, and with enough of it the answer is a plan or a proof. At 0 it only
+    tries the quick rules.
     The `visiting` robots have further goals, so it is progress if one of them alone arrives.
     """
 
@@ -34,15 +34,15 @@ def solve_tight(
     def best_of(plans: list[list[Path]]) -> list[Path]:
         return min(plans, key=lambda paths: (len(left_by(paths)), _duration(paths)))
 
-    everyone, work = range(len(tasks)), SHUNTING_WORK * (len(tasks) + 2)
+    everyone, work = range(len(tasks)), SHUNTING_WORK * max(effort, 1)
     best = lacam(graph, tasks, random, LACAM_STEPS // 4)[0]
-    for tries in range(SHUNTING_TRIES * effort):
+    for tries in range(SHUNTING_TRIES + effort - 1):
         if tries < SHUNTING_TRIES or left_by(best):
             best = best_of([best, shunt(graph, tasks, random, work)])
     if not (left := left_by(best)):
         return best, Trouble.NO_TROUBLE
 
-    if set(visiting) - set(left):
+    if not effort or set(visiting) - set(left):
         return best, Trouble.GAVE_UP
     for robot in visiting[:LARGEST_GROUP]:
         if robot not in left_by(paths := shunt(graph, tasks, random, work, [robot])):

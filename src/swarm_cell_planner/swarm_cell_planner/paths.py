@@ -109,7 +109,9 @@ class PathKeeper:
             if plan.complete():
                 return plan
         visiting = [index for index, robot in enumerate(tasks) if robot in self.visiting]
-        return plan_of([*self._from_scratch(graph, wanted, visiting)])
+        # A part of the roadmap gives up early, since its team then grows.
+        effort = 1 << min(self._failures, RETRIES) if district.team.all() else 0
+        return plan_of([*self._from_scratch(graph, wanted, visiting, effort)])
 
     def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
         """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
@@ -131,7 +133,7 @@ class PathKeeper:
                 robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
             }
 
-    def _from_scratch(self, graph: Graph, tasks: list[Task], visiting: list[int]) -> list[Path]:
+    def _from_scratch(self, graph: Graph, tasks: list[Task], visiting: list[int], effort: int) -> list[Path]:
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
         self._trouble = Trouble.NO_TROUBLE
         paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
@@ -139,11 +141,9 @@ class PathKeeper:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
-            paths, self._trouble = solve_tight(
-                graph, tasks, self._random, 1 << min(self._failures, RETRIES), visiting
-            )
+            paths, self._trouble = solve_tight(graph, tasks, self._random, effort, visiting)
         if self._trouble:
-            self._failures, self._retry_in = self._failures + 1, max(map(len, paths)) + 3
+            self._failures, self._retry_in = self._failures + (effort > 0), max(map(len, paths)) + 3
         return paths
 
     def _style(self, graph: Graph) -> Style:

@@ -35,7 +35,10 @@ def shunt(
     budget: int,
     robots: Sequence[int] | None = None,
 ) -> list[Path]:
-    """Paths that bring as many of the `robots` home as it could. Any others move only when pushed."""
+    """Paths that bring as many of the `robots` home as it could. Any others move only when pushed.
+
+    The budget counts searches and moves since the last time that more robots were home than ever.
+    """
     yard = _Yard(Board(graph, tasks, random), random, budget)
     yard.solve(range(len(tasks)) if robots is None else robots)
     movers, _, targets = np.array(yard.board.moves, np.int64).reshape(-1, 3).T.copy()
@@ -44,7 +47,8 @@ def shunt(
 
 class _Yard:
     def __init__(self, board: Board, random: np.random.Generator, budget: int) -> None:
-        self.board, self._random, self._budget, self._limit = board, random, budget, budget
+        self.board, self._random, self._budget = board, random, budget
+        self._deadline = self._limit = budget
         size, self._arcs = len(board.graph.points), arcs_without(board.graph, np.zeros(0, np.int64))
         self._reserved = np.zeros(size, np.int64)
         """How many of the edges that robots are about to take conflict with each vertex."""
@@ -58,8 +62,9 @@ class _Yard:
             left = [robot for robot in robots if not board.is_home(robot)]
             if len(left) < fewest:
                 fewest, kept, fruitless = len(left), len(board.moves), 0
+                self._deadline = board.work + self._budget
             untried = [robot for robot in left if robot not in failed]
-            if not untried or board.work >= self._budget or (fruitless := fruitless + 1) > PATIENCE:
+            if not untried or board.work >= self._deadline or (fruitless := fruitless + 1) > PATIENCE:
                 break
             robot = max(untried, key=lambda robot: depths[robot])
             arrived = (turns[robot] > 0 and self._slip_home(robot)) or self._bring_home(robot)
@@ -101,7 +106,7 @@ class _Yard:
                 return True
             sidings, closest = self._sidings(robot), distances[board.places[robot]]
             board.undo(before)
-            while sidings and board.work < self._budget:
+            while sidings and board.work < self._deadline:
                 self._sides = None
                 if self._walk(robot, self._way_to(robot, sidings.pop(0))):
                     self._sides = sides
@@ -178,7 +183,7 @@ class _Yard:
         if board.places[robot] == GONE:
             return True
         if not chain:
-            self._limit = board.work + PUSH_WORK
+            self._limit = min(board.work + PUSH_WORK, self._deadline)
         refuges = self._reserved == 0
         if self._sides is not None:
             refuges &= self._sides.open_to(robot)
