@@ -9,6 +9,7 @@ from swarm_core.errors import InputError
 
 REFUSED = 2
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,6 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"swarm: {error}", file=sys.stderr)
         return REFUSED
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except KeyboardInterrupt:
         print("swarm: interrupted", file=sys.stderr)
         return INTERRUPTED
