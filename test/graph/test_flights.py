@@ -29,14 +29,16 @@ def alive(pid):
 
 
 @pytest.fixture
-def command(pilot):
+def command(pilot, tmp_path):
     """Start `swarm-graph` as a terminal would."""
     started = []
 
     def start(*words):
         started.append(
             subprocess.Popen(
-                ["swarm-graph", *map(str, words)], env=os.environ | pilot.environment, start_new_session=True
+                ["swarm-graph", *map(str, words)],
+                env=os.environ | pilot.environment | {"TMPDIR": str(tmp_path)},
+                start_new_session=True,
             )
         )
         return started[-1]

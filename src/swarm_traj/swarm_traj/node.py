@@ -18,6 +18,7 @@ class Optimizers:
         self._process = process
         self._shard, self._shards = process.parameter("shard", 0), process.parameter("shards", 1)
         self._optimizer: Optimizer | None = None
+        self._orders: Orders | None = None
         on_world(process.node, self._on_world)
 
     def _on_world(self, world: World) -> None:
@@ -33,7 +34,10 @@ class Optimizers:
 
     def _on_orders(self, robot: int, publisher: Any, orders: Orders, _: Any) -> None:
         assert self._optimizer is not None
-        proposals = self._optimizer.propose(orders, [robot])
+        # Given the same object, the optimizer derives what all robots have in common only once.
+        if self._orders is None or self._orders.round != orders.round:
+            self._orders = orders
+        proposals = self._optimizer.propose(self._orders, [robot])
         publisher.publish(to_message(proposals, topics.PROPOSALS.type, answered=[robot]))
 
 
