@@ -14,6 +14,8 @@ LACAM_STEPS = 1_000
 SHUNTING_WORK = 1_500
 SHUNTING_TRIES = 3
 PLACEMENTS = 50_000
+LONG_PLAN = 4
+"""Times the longest way plus the number of robots: a plan of more steps is worth trying to replace."""
 LARGEST_GROUP = 5
 """A proof is looked for among so many robots at most, besides among all."""
 
@@ -39,6 +41,12 @@ def solve_tight(
     for tries in range(SHUNTING_TRIES + effort - 1):
         if tries < SHUNTING_TRIES or left_by(best):
             best = best_of([best, shunt(graph, tasks, random, work)])
+    alone = max(task.distances[task.start] for task in tasks) / graph.step_cost
+    if max(map(len, best)) > LONG_PLAN * (alone + len(tasks)):
+        if not effort:
+            return [np.array([task.start]) for task in tasks], Trouble.GAVE_UP
+        if not left_by(best):
+            best = best_of([best, search_placements(graph, tasks, PLACEMENTS)[0] or best])
     if not (left := left_by(best)):
         return best, Trouble.NO_TROUBLE
 

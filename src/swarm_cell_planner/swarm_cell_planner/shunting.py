@@ -185,11 +185,12 @@ class _Yard:
         if not chain:
             self._limit = min(board.work + PUSH_WORK, self._deadline)
         refuges = self._reserved == 0
+        # Of two refuges, the one nearer its goal is a little better.
+        to_go = 0.25 * board.tasks[robot].distances
         if self._sides is not None:
             refuges &= self._sides.open_to(robot)
-        distances = board.tasks[robot].distances
-        # Of two refuges, the one nearer its goal is a little better.
-        to_go = 0.25 * distances
+            if (right := self._sides.right_for(robot))[board.places[robot]]:
+                to_go[~right] = np.inf
         for attempt in range(3):
             if board.work >= self._limit or chain >= LONGEST_CHAIN:
                 break

@@ -30,16 +30,20 @@ class Sides:
         self._backward = arcs_without(graph, blocked if task.stays else blocked[:0]).T.tocsr()
         self._pieces = connected_components(self._backward, directed=False)[1]
         self._board, self._robot, self._places = board, robot, list(board.places)
-        self._open: dict[int, Bools] = {}
+        self._right: dict[int, Bools] = {}
+
+    def right_for(self, robot: int) -> Bools:
+        """The vertices on the side of a robot's own goal."""
+        if robot not in self._right:
+            task = self._board.tasks[robot]
+            limits = task.distances + DETOUR * self._board.graph.step_cost
+            self._right[robot] = dijkstra(self._backward, indices=task.goal) <= limits
+        return self._right[robot]
 
     def open_to(self, robot: int) -> Bools:
-        """The vertices on the side of a robot's own goal, and on the side where it stood anyway."""
-        if robot not in self._open:
-            task, place = self._board.tasks[robot], self._places[robot]
-            limits = task.distances + DETOUR * self._board.graph.step_cost
-            right = dijkstra(self._backward, indices=task.goal) <= limits
-            self._open[robot] = right if right[place] else right | (self._pieces == self._pieces[place])
-        return self._open[robot]
+        """Those, and the vertices on the side where it stood anyway."""
+        right, place = self.right_for(robot), self._places[robot]
+        return right if right[place] else right | (self._pieces == self._pieces[place])
 
     def shuts_out(self, robot: int, place: int) -> bool:
         return (

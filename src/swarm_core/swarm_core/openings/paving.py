@@ -66,7 +66,7 @@ class Paving:
     def pave(self, way: Floats, first: int, last: int | None = None) -> None:
         """Follow (p, 3) free lines from vertex `first` to `last` or a new one, in edges of grid length."""
         way, vertex, here, index = self._resampled(way), first, way[0], 0
-        while (index := self._farthest_seen(here, way, index)) < len(way) - 1:
+        while (index := self._next_index(here, way, index)) < len(way) - 1:
             vertex, here = self._stop(vertex, here, way[index], way[index + 1])
         if last is not None:
             self._edges.append((vertex, last))
@@ -99,18 +99,24 @@ class Paving:
         shares = (np.arange(len(lines)) - np.searchsorted(lines, lines)) / parts[lines]
         return np.vstack([way[lines] + shares[:, None] * (way[lines + 1] - way[lines]), way[-1]])
 
-    def _farthest_seen(self, here: Floats, way: Floats, index: int) -> int:
-        """The last point of the way that is in sight, as the next one always is, and a spacing off."""
+    def _next_index(self, here: Floats, way: Floats, index: int) -> int:
+        """The farthest point in sight within about a spacing. The next one always is in sight."""
         ahead = way[index + 1 : index + 100]
         distances = np.linalg.norm((ahead - here) / self._spacing, axis=1)
         near = distances <= 1.15
         near[-1] |= index + 100 >= len(way) and distances[-1] <= NEIGHBOURHOOD
         choices = np.flatnonzero(near)
-        return index + 1 + int(choices[self.sees(here, ahead[choices], GRID_CLEARANCE)].max(initial=0))
+        seen = choices[self.sees(here, ahead[choices], GRID_CLEARANCE)]
+        if len(seen) and seen[-1] != choices[-1]:
+            # A robot takes a round for each straight line, so a bend gets one vertex that sees both ways.
+            room = room_around(self._world, ahead[seen], 2 * self._spacing, bisections=2)
+            views = (room.max(axis=1) > self._spacing).sum(axis=1)
+            seen = seen[views == views.max()]
+        return index + 1 + int(seen.max(initial=0))
 
     def _stop(self, vertex: int, here: Floats, point: Floats, following: Floats) -> tuple[int, Floats]:
         """The next vertex and its place: one that is there already, or a new one midway between walls."""
-        room = room_around(self._world, point[None], self._spacing / 2)[0]
+        room = room_around(self._world, point[None], np.minimum(self._spacing / 2, 0.15))[0]
         shift = (room[1] - room[0]) / 2
         vertices, places = self.added_near(point)
         close = np.linalg.norm((places - point) / self._spacing, axis=1) < 0.6
