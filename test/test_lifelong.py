@@ -156,6 +156,24 @@ def test_goals_that_a_new_obstacle_blocks_or_cuts_off_are_refused():
     assert (end_of(run, "b"), end_of(run, "c")) == ([2, 2, 1], [-4, -1, 1])
 
 
+def test_a_robot_whose_trajectory_is_cut_brakes_and_then_flies_on():
+    slow = {"robot": {"max_speed": 1.5, "max_acceleration": 0.5}}
+    swarm = Swarm(*prepare(parse_scenario(mapping([], **slow))), Stopwatch())
+    for round_number in range(2):
+        swarm.play_round(swarm.open_round(round_number))
+    x = float(swarm.open_round(2).claims[0, 0, 0, 0])
+    run = fly([{"time": 2, "obstacle": box([x, -1, 0], [x + 0.2, 1, 2])}], **slow)
+    assert end_of(run, "a") == A["goal"]
+
+
+def test_the_others_go_round_a_robot_that_an_obstacle_has_caught():
+    caught = {"name": "b", "start": [0, 0.13, 1], "goal": [0, 0.13, 1]}
+    events = [{"time": 0, "obstacle": box([-0.1, 0.24, 0], [0.1, 0.3, 2])}]
+    run = fly_scenario(parse_scenario(mapping(events, (A, caught))))
+    assert [alarm.robots for alarm in run.summary.alarms] == [("b",)]
+    assert [(fault.kind, fault.robots) for fault in check_run(run).faults] == [("obstacle", ("b",))]
+
+
 def test_an_obstacle_behind_a_robot_is_no_alarm_though_it_was_there_in_the_same_round():
     x = float(fly([]).trajectories["a"].at(np.array([3.1]))[0, 0])
     fly([{"time": 3.9, "obstacle": box([x - 0.1, -0.5, 0], [x, 0.5, 2])}])

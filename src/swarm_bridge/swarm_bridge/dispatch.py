@@ -16,8 +16,9 @@ from swarm_bridge.missions import Missions, StuckRobot
 from swarm_core.admission import Reachability, describe
 from swarm_core.arrays import Bools, Floats
 from swarm_core.exchange import NONE, SwarmState
-from swarm_core.geometry import INPUT_CLEARANCE
+from swarm_core.geometry import INPUT_CLEARANCE, ROADMAP_CLEARANCE
 from swarm_core.layout import Layout
+from swarm_core.obstacles import segments_clear
 from swarm_core.scenario import Cancel, Join, Leave, NewGoals, Point, Robot, Scenario
 from swarm_core.world import World
 
@@ -86,6 +87,8 @@ class Dispatcher:
         """The robots that the caller is to add once their places are clear, in the order of asking."""
         self.leaving: set[int] = set()
         """The robots that the caller is to remove once they are at rest."""
+        self.wrecks: dict[int, Floats] = {}
+        """The (2, 3) boxes of robots that rest in an obstacle. Planners see them only in the map."""
         self._promised: dict[int, Sequence[Point]] = {}
         self._idle: set[int] = set()
         """Robots with no goal, which give up their place to one that has."""
@@ -238,6 +241,10 @@ class Dispatcher:
         known = state.settled & (free | (state.positions == stops).all(axis=1))
         robots = sorted(self._doubted & set(state.robots[known].tolist()))
         self._doubted -= set(robots)
+        half = self._world.scenario.robot.half
+        hit = ~segments_clear(self._world.obstacles, stops, stops, self._world.half(ROADMAP_CLEARANCE))
+        for robot in set(state.robots[known & hit].tolist()) - self.leaving:
+            self.wrecks[robot] = np.array([self._stops[robot] - half, self._stops[robot] + half])
         owners = np.array([robot for robot in robots for _ in self.missions.goals[robot]], np.int64)
         goals = np.array([goal for robot in robots for goal in self.missions.goals[robot]]).reshape(-1, 3)
         verdicts = zip(

@@ -104,7 +104,9 @@ class Missions:
         if not proved and self._still < STILL_ROUNDS and self._fruitless < FRUITLESS_ROUNDS:
             return []
         reasons = {
-            Trouble.IMPOSSIBLE: "proved impossible: no plan on the roadmap brings all of these robots to their goals",
+            Trouble.IMPOSSIBLE: (
+                "proved impossible: no plan on the roadmap brings all of these robots to their goals"
+            ),
             Trouble.GAVE_UP: "the search gave up: a plan may exist, but none was found",
             Trouble.NO_TROUBLE: f"the search gave up after {self._fruitless} rounds without progress",
         }

@@ -95,7 +95,15 @@ def _on_compiling(tell: Callable[[], None]) -> Any:
     from numba.core.event import Listener
 
     once = functools.cache(tell)
-    return type("Once", (Listener,), {"on_start": lambda *_: once(), "on_end": lambda *_: None})()
+
+    class Announcer(Listener):  # type: ignore[misc]  # numba has no stubs.
+        def on_start(self, event: object) -> None:
+            once()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    return Announcer()
 
 
 def _print_result(summary: "Summary", folder: Path) -> None:

@@ -10,7 +10,7 @@ from swarm_bridge.gate import Gate
 from swarm_cell_planner.planner import CellPlanner
 from swarm_core.exchange import Grants, Orders, Routes, SwarmState
 from swarm_core.layout import Layout
-from swarm_core.scenario import NewObstacle
+from swarm_core.scenario import Box, Hull, NewObstacle
 from swarm_core.world import World
 from swarm_highlevel.router import Router
 from swarm_sim.garbage import garbled
@@ -26,6 +26,7 @@ class Swarm:
     def __init__(self, world: World, layout: Layout, stopwatch: Stopwatch) -> None:
         self._links, self._stage = Links(world.scenario), stopwatch.stage
         self._obstacles = deque(event for event in world.scenario.events if isinstance(event, NewObstacle))
+        self._wrecks: set[int] = set()
         self._start_planners(world, layout)
         self.gate, self.follower = Gate(world), Follower(world.timing)
         self.dispatcher = Dispatcher(world, layout)
@@ -90,12 +91,17 @@ class Swarm:
         self._links.clear((link, cell) for link in ("routes", "state", "grants") for cell in cells)
 
     def _change_map(self, round_number: int) -> None:
-        due = []
+        period, wrecks = self.world.timing.period, self.dispatcher.wrecks
+        shapes: list[Box | Hull] = [
+            Box(*map(tuple, wrecks[robot])) for robot in sorted(wrecks.keys() - self._wrecks)
+        ]
+        self._wrecks, since = set(wrecks), round_number * period
         while self._obstacles and round_at(self.world, self._obstacles[0].time) <= round_number:
-            due.append(self._obstacles.popleft())
-        if due:
-            self._start_planners(*add_obstacles(self.world, self.layout, [event.obstacle for event in due]))
-            self.gate.set_world(self.world, flown=due[0].time - self.gate.round * self.world.timing.period)
+            since = min(since, self._obstacles[0].time)
+            shapes.append(self._obstacles.popleft().obstacle)
+        if shapes:
+            self._start_planners(*add_obstacles(self.world, self.layout, shapes))
+            self.gate.set_world(self.world, flown=since - self.gate.round * period)
             self.dispatcher.set_map(self.world, self.layout)
 
     def _change_robots(self, round_number: int) -> None:
