@@ -48,7 +48,7 @@ class PathKeeper:
         self._settings, self._round_distance, self._random = settings, round_distance, random
         self._searcher = Searcher()
         self._goals: dict[int, bytes] = {}
-        self._least_cost, self._idle_rounds = np.inf, 0
+        self._least_cost, self._idle_rounds, self._tight_rounds = np.inf, 0, 0
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
 
     def update(
@@ -62,7 +62,7 @@ class PathKeeper:
         goals = {robot: graph.points[task.goal].tobytes() for robot, task in tasks.items()}
         if not goals.items() <= self._goals.items():
             self._least_cost, self._trouble, self._failures = np.inf, Trouble.NO_TROUBLE, 0
-        self._goals, self._retry_in = goals, self._retry_in - 1
+        self._goals, self._retry_in, self._tight_rounds = goals, self._retry_in - 1, self._tight_rounds - 1
         if self._trouble == Trouble.GAVE_UP and self._retry_in <= 0 and self._failures <= RETRIES:
             self._trouble = Trouble.NO_TROUBLE
 
@@ -142,6 +142,7 @@ class PathKeeper:
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
             paths, self._trouble = solve_tight(graph, tasks, self._random, effort, visiting)
+            self._tight_rounds = max(map(len, paths))
         if self._trouble:
             self._failures, self._retry_in = self._failures + (effort > 0), max(map(len, paths)) + 3
         return paths
@@ -149,6 +150,8 @@ class PathKeeper:
     def _style(self, graph: Graph) -> Style:
         window = max(round(self._round_distance / graph.step_cost), 2)
         penalty = CROWDING * self._round_distance if self._idle_rounds < PATIENCE else 0.0
+        if self._tight_rounds > 0:
+            penalty = 0.0  # It would break up the convoys that get robots through a tunnel soonest.
         return Style(self._settings.refine_suboptimality, penalty, window, GREED)
 
     def _fit_in(self, plan: Plan, guests: dict[int, tuple[Task, int]]) -> dict[int, Course]:

@@ -61,6 +61,8 @@ def _refined(passages: Passages, roadmap: Roadmap, spacing: Floats) -> Roadmap:
         return roadmap
     roadmap = add_lanes(world, roadmap, spacing, single)
     single = np.append(single, np.ones(len(roadmap.points) - len(single), np.bool_))
+    # The vertex in front of a bay has room, so it is known by its neighbours.
+    single[roadmap.edges[single[roadmap.edges].any(axis=1)]] = True
     return add_bays(passages, roadmap, spacing, single)
 
 
