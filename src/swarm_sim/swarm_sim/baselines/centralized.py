@@ -74,7 +74,9 @@ def _paths(world: World, district: District, starts: Floats, goals: Floats) -> F
     if paths is None:
         return None
     length = max(map(len, paths)) + RUN_UP
-    return graph.points[np.array([np.pad(path, (RUN_UP, length - len(path)), "edge") for path in paths])]
+    padded = [np.pad(path, (RUN_UP, length - len(path)), "edge") for path in paths]
+    waypoints: Floats = graph.points[np.array(padded)]
+    return waypoints
 
 
 def _trajectories(world: World, steps: Floats, reach: float, effort: Effort) -> list[Trajectory]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_core.arrays import Floats, Ints
 from swarm_core.geometry import bounds_of, boxes_meet, farthest, separate
-from swarm_core.kernel import kernel
+from swarm_core.kernel import ZERO, kernel
 from swarm_core.obstacles import Obstacles, next_leaf, shape_of
 from swarm_core.vectors import Vector, add, dot, scale, vector
 from swarm_core.world import World
@@ -69,7 +69,7 @@ def _planes(
                 bound = dot(normal, farthest(hull, normal)) + max(gap - slack, 0.0) / 2
                 found.append((normal[0], normal[1], normal[2], bound, float(step)))
         # Against an obstacle it gets all of it.
-        node = next_leaf(obstacles, np.int64(0), low, high)
+        node = next_leaf(obstacles, ZERO, low, high)
         while node >= 0:
             shape, grown = shape_of(obstacles, node, half)
             gap, away = separate(hull, shape, grown, np.inf)

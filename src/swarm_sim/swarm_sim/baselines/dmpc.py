@@ -1,7 +1,9 @@
 """Distributed MPC (Luis et al. 2020): robots share their plans, and avoid the first predicted collision."""
 
+from functools import partial
+
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from swarm_core.arrays import Floats
 from swarm_core.scenario import Scenario
@@ -23,12 +25,19 @@ REACH = 0.6
 
 
 def fly(scenario: Scenario, on_round: OnRound) -> Flown:
-    return fly_receding(scenario, on_round, TUNING, on_demand)
+    return fly_receding(scenario, on_round, TUNING, partial(on_demand, ellipsoid_of(scenario)))
 
 
-def on_demand(world: World, plans: Floats) -> WallsOf:
+def ellipsoid_of(scenario: Scenario) -> Floats:
+    """Its (3,) half axes, m. It shrinks where robots could otherwise not be at their last goals together."""
+    axes = INFLATION * 3**0.5 * 2 * scenario.robot.half
+    goals = np.array([(robot.start, *robot.goals)[-1] for robot in scenario.robots])
+    return axes * min(1.0, 0.9 * float(pdist(goals / axes).min(initial=np.inf)))
+
+
+def on_demand(axes: Floats, world: World, plans: Floats) -> WallsOf:
     """Soft planes at the first step in which a robot's last plan meets another's; hard ones for obstacles."""
-    axes, count = INFLATION * 3**0.5 * np.array(world.pair()), len(plans)
+    count = len(plans)
     scaled, segments = plans[:, 1:] / axes, steps_of(plans)
     distances = np.array([cdist(points, points) for points in scaled.swapaxes(0, 1)])
     distances[:, np.arange(count), np.arange(count)] = np.inf

@@ -129,5 +129,6 @@ def _notices(verdict: Verdict, kinds: Sequence[str]) -> tuple[Notice, ...]:
         if faults := [fault for fault in verdict.faults if fault.kind == kind]:
             more = f" ({len(faults) - 1} more like it)" if len(faults) > 1 else ""
             robots = tuple(dict.fromkeys(robot for fault in faults for robot in fault.robots))
-            notices.append(Notice(round(faults[0].time_s or 0.0, 3), faults[0].message + more, robots))
+            time = round(faults[0].time_s or 0.0, 3)
+            notices.append(Notice(time, faults[0].message.replace(f" at {time:.3f} s", "") + more, robots))
     return tuple(notices)

@@ -23,6 +23,8 @@ from swarm_traj.spline import STATE
 
 GAMMA = 1.2
 MOST_RESCALINGS = 10
+TOLERATED = 1.3
+"""Where a longer duration fails, a trajectory this far over the limits is flown rather than a relaxed one."""
 FEWEST_PIECES = 3
 """Two pieces of degree 7 leave almost no freedom between a state and rest."""
 _SAMPLES = np.linspace(0, 1, 17)
@@ -111,7 +113,7 @@ class LowLevel:
                 else self._smoother.within(corridors, first, waypoints[-1], len(waypoints) - 1, duration)
             )
             if points is None:
-                return None
+                return best if least <= TOLERATED else None
             excess = max(
                 float(np.square(rates @ points).sum(axis=2).max()) ** 0.5 / duration ** (order + 1) / limit
                 for order, (rates, limit) in enumerate(zip(_RATES, self._limits, strict=True))

@@ -20,7 +20,7 @@ from swarm_sim.baselines.outcome import Goals
 
 BUFFER = 5.0
 """In grid spacings: so near its local goal, a robot's path goes on into the next cell."""
-LOYALTY = 1.5
+LOYALTY = 1.0
 """In grid spacings: how much nearer than a vertex of its last path another has to be, to start from."""
 _NEAREST = 6
 
@@ -121,7 +121,8 @@ class Waypoints:
         reaching = (steps.min(axis=1)[:, None] <= steps.max(axis=1) + pair).all(axis=2)
         for a, b in np.argwhere(np.triu(reaching & reaching.T, 1) & (moving[:, None] | moving)).tolist():
             a0, a1, b0, b1 = map(vector, (*steps[a], *steps[b]))
-            if segments_meet(a0, a1, b0, b1, pair):
+            # Robots that have collided would otherwise wait for each other for ever.
+            if segments_meet(a0, a1, b0, b1, pair) and not segments_meet(a0, a0, b0, b0, pair):
                 # A robot that is in the other's way even at rest gains nothing by stopping.
                 helps = {
                     a: not segments_meet(a0, a0, b0, b1, pair),

@@ -123,7 +123,8 @@ def _figure(path: Path, rows: int, columns: int, panel: tuple[float, float]) -> 
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
     yield panels
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    canvas: Any = FigureCanvasAgg(figure)
+    pixels, size = canvas.print_to_buffer()
     with staged_file(path) as stage:
         picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
         picture.quantize(255, Image.Quantize.MAXCOVERAGE).save(stage, "PNG", optimize=True)

@@ -147,6 +147,11 @@ def test_goals_are_visited_in_order_and_a_robot_may_stay_put(name):
     assert (summary.arrived, summary.goals_reached) == (2, 3)
 
 
+def test_dmpc_reaches_goals_that_lie_closer_than_its_usual_ellipsoid():
+    scenario = parse_scenario(room(([-2, 1, 1], [0, 0.25, 1]), ([-2, -1, 1], [0, -0.25, 1])))
+    assert fly_baseline("dmpc", scenario).summary.extra["success"] == 1
+
+
 def test_a_deadlock_still_writes_its_run(tmp_path, monkeypatch):
     monkeypatch.setattr(outcome, "PATIENCE", 3.0)
     wall = {"box": {"min": [0, -3, 0], "max": [1, 3, 3]}}
