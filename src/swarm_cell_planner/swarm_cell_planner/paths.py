@@ -109,9 +109,7 @@ class PathKeeper:
             if plan.complete():
                 return plan
         visiting = [index for index, robot in enumerate(tasks) if robot in self.visiting]
-        # A part of the roadmap gives up early, since its team then grows.
-        effort = 1 << min(self._failures, RETRIES) if district.team.all() else 0
-        return plan_of([*self._from_scratch(graph, wanted, visiting, effort)])
+        return plan_of([*self._from_scratch(district, wanted, visiting)])
 
     def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
         """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
@@ -133,7 +131,9 @@ class PathKeeper:
                 robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
             }
 
-    def _from_scratch(self, graph: Graph, tasks: list[Task], visiting: list[int], effort: int) -> list[Path]:
+    def _from_scratch(self, district: District, tasks: list[Task], visiting: list[int]) -> list[Path]:
+        # A part of the roadmap gives up early, since its team then grows.
+        graph, effort = district.graph, 1 << min(self._failures, RETRIES) if district.team.all() else 0
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
         self._trouble = Trouble.NO_TROUBLE
         paths = ecbs(graph, tasks, self._settings.initial_suboptimality, horizon, self._searcher, budget)
@@ -141,7 +141,7 @@ class PathKeeper:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
-            paths, self._trouble = solve_tight(graph, tasks, self._random, effort, visiting)
+            paths, self._trouble = solve_tight(graph, tasks, self._random, effort, visiting, district.restful)
             self._tight_rounds = max(map(len, paths))
         if self._trouble:
             self._failures, self._retry_in = self._failures + (effort > 0), max(map(len, paths)) + 3

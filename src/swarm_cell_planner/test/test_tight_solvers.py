@@ -1,7 +1,5 @@
 """The solvers behind ECBS/C, on floor plans drawn as text and against brute force."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -9,6 +7,7 @@ from swarm_cell_planner.exhaustive import search_placements
 from swarm_cell_planner.fallback import solve_tight
 from swarm_cell_planner.graph import Distances, Task, build_graph
 from swarm_cell_planner.lacam import lacam
+from swarm_cell_planner.packing import by_way_of_grid
 from swarm_cell_planner.shunting import shunt
 from swarm_core.conflicts import annotate
 from swarm_core.exchange import Trouble
@@ -48,9 +47,9 @@ def assert_legal(graph, tasks, paths, pair=0.6):
             if task.stays or path[-1] != task.goal or step < len(path) - 1
         ]
         assert all(b in graph.targets[graph.offsets[a] : graph.offsets[a + 1]] for a, b in moves)
-        lines = [np.linspace(graph.points[a], graph.points[b], 3) for a, b in moves]
-        for line, other in itertools.combinations(lines, 2):
-            assert np.abs(line[:, None] - other).max(axis=2).min() > pair
+        lines = np.linspace(*graph.points[np.array(moves).T], 3)
+        gaps = np.abs(lines[:, None, :, None] - lines[None, :, None]).max(axis=4).min(axis=(0, 1))
+        assert (gaps[np.triu_indices(len(moves), 1)] > pair).all()
 
 
 def arrived(tasks, paths):
@@ -170,3 +169,18 @@ def test_a_goal_that_is_only_visited_need_not_be_held_together_with_the_others()
     assert trouble == Trouble.GAVE_UP
     assert arrived(tasks, paths) == [True, False]
     assert_legal(graph, tasks, paths)
+
+
+def test_a_full_formation_off_the_grid_changes_places_on_it():
+    grid, formation = (np.array([(x, y, 0.0) for x, y in np.ndindex(side, side)]) for side in (7, 6))
+    points, random = np.vstack([grid, 0.1 + 1.15 * formation]), np.random.default_rng(0)
+    graph, on_grid = graph_of(points, 1.05, 0.9), np.arange(len(points)) < len(grid)
+    distances, places = Distances(graph), np.flatnonzero(~on_grid)
+    tasks = [
+        Task(a, b, True, distances.to(b)) for a, b in zip(places, random.permutation(places), strict=True)
+    ]
+    paths = by_way_of_grid(
+        graph, on_grid, tasks, random, lambda middle: lacam(graph, middle, random, 5000)[0]
+    )
+    assert all(arrived(tasks, paths))
+    assert_legal(graph, tasks, paths, pair=0.9)
