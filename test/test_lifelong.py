@@ -167,8 +167,9 @@ def test_a_robot_whose_trajectory_is_cut_brakes_and_then_flies_on():
 
 
 def test_the_others_go_round_a_robot_that_an_obstacle_has_caught():
-    caught = {"name": "b", "start": [0, 0.13, 1], "goal": [0, 0.13, 1]}
-    events = [{"time": 0, "obstacle": box([-0.1, 0.24, 0], [0.1, 0.3, 2])}]
+    place = fly([], (A,)).trajectories["a"].at(np.array([5.0]))[0] + (0, 0.1, 0)
+    caught = {"name": "b", "start": place.tolist(), "goal": place.tolist()}
+    events = [{"time": 0, "obstacle": box(*(place + np.array([(0, 0.11, 0), (0.1, 0.2, 0.1)])).tolist())}]
     run = fly_scenario(parse_scenario(mapping(events, (A, caught))))
     assert [alarm.robots for alarm in run.summary.alarms] == [("b",)]
     assert [(fault.kind, fault.robots) for fault in check_run(run).faults] == [("obstacle", ("b",))]

@@ -56,16 +56,17 @@ class Gate:
         order = np.argsort(robots)
         self.ledger = Ledger.of(robots[order], flying[order], points[order])
         self.round, self._orders, self._braking = round_number, None, robots[:0]
-        self._lookout.wake()
+        self._lookout.wake(self.world, self.ledger, round_number, flown=0.0)
+        self._lookout.watch(robots)
 
-    def set_world(self, world: World, flown: float = 0.0) -> None:
+    def set_world(self, world: World, flown: float | None = None) -> None:
         """Change the map, at any time. Robots whose trajectories it cuts brake from the next round on.
 
-        `flown` is how many seconds of the last opened round are known to have passed before the change.
+        `flown` is how many seconds of the last opened round passed before the change, if that is known.
         """
         self.world = world
         self.ledger.headings[:], self.ledger.trouble[:] = NONE, 0
-        self._lookout.wake(flown)
+        self._lookout.wake(world, self.ledger, self.round, flown)
 
     def join(self, robot: int, position: Floats) -> bool:
         """Add a robot that hovers at a place, unless the place is not free or is still reserved.
@@ -110,7 +111,7 @@ class Gate:
             raise ValueError(f"round {round_number} does not come after round {self.round}")
         ledger, pieces = self.ledger, (round_number - self.round) * self.world.timing.per_round
         self.round, self._orders, self._braking = round_number, None, ledger.robots[:0]
-        self._lookout.warn(self.world, ledger, round_number, pieces, self._braking)
+        self._lookout.pass_by(self.world, ledger, round_number, pieces)
         ledger.shift(pieces)
         if self._lookout.alert:
             self._brake()

@@ -147,6 +147,47 @@ def test_a_restarted_gate_brakes_for_a_map_that_changed_while_it_was_away():
     assert tracks(follower)[0, :, 0].max() + 0.12 < 1.5
 
 
+def test_a_restarted_gate_mends_a_joint_brake_that_was_taken_in_part():
+    gate, follower = convoy([0.0, -0.95])
+    gate.set_world(world_with(1.45))
+    play(gate, follower, 1, heard=slice(1))
+    gate = Gate(gate.world)
+    gate.restore(1, np.arange(2), follower.close(1).flying, follower.trajectories(1)[1])
+    play(gate, follower, 2)
+    along = tracks(follower)[..., 0]
+    assert (along[0] - along[1]).min() > 0.24
+
+
+def test_a_robot_gets_a_second_alarm_though_another_still_rests_in_an_obstacle():
+    gate, follower = convoy([0.0, -4.0])
+    gate.set_world(world_with(2.0), flown=0.0)
+    for round_number in range(1, 6):
+        play(gate, follower, round_number, heard=slice(0))
+    for round_number, walls in ((6, (2.0, -2.0)), (7, (2.0,)), (8, (2.0, -2.0))):
+        gate.set_world(world_with(*walls), flown=0.0)
+        play(gate, follower, round_number)
+    assert alarms(gate) == [(0, OBSTACLE), (1, OBSTACLE), (1, OBSTACLE)]
+
+
+def test_a_robot_backs_off_an_obstacle_that_all_but_touches_it():
+    gate, follower = convoy([0.0])
+    play(gate, follower, 5)
+    gate.set_world(world_with(2.1202), flown=0.0)
+    play(gate, follower, 6)
+    assert gate.world.faults_of(tracks(follower)[:, -1]) == [None]
+    assert alarms(gate) == []
+
+
+@pytest.mark.parametrize(("flown", "expected"), [(None, [(0, OBSTACLE)]), (0.0, [])])
+def test_the_round_before_counts_unless_it_is_known_to_be_over(flown, expected):
+    gate, follower = convoy([0.0])
+    play(gate, follower, 1)
+    play(gate, follower, 2)
+    gate.set_world(world_with(0.4), flown)
+    play(gate, follower, 3)
+    assert alarms(gate) == expected
+
+
 def test_a_claim_that_is_cut_shrinks_to_its_anchor():
     gate, follower = convoy([0.0, -3.0])
     gate.ledger.claims[:, :, 1, 0] += 1.0
