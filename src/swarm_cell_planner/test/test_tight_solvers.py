@@ -47,7 +47,7 @@ def assert_legal(graph, tasks, paths, pair=0.6):
             if task.stays or path[-1] != task.goal or step < len(path) - 1
         ]
         assert all(b in graph.targets[graph.offsets[a] : graph.offsets[a + 1]] for a, b in moves)
-        lines = np.linspace(*graph.points[np.array(moves).T], 3)
+        lines = np.linspace(*graph.points[np.array(moves, int).reshape(-1, 2).T], 3)
         gaps = np.abs(lines[:, None, :, None] - lines[None, :, None]).max(axis=4).min(axis=(0, 1))
         assert (gaps[np.triu_indices(len(moves), 1)] > pair).all()
 
@@ -82,11 +82,11 @@ def solvable(graph, tasks, pair):
 
 def test_the_complete_solvers_agree_with_brute_force():
     outcomes = []
-    for seed in range(70):
+    for seed in range(150):
         random = np.random.default_rng(seed)
-        points = random.permutation([(x, y, 0.0) for x in range(4) for y in range(3)])[: 6 + seed % 3]
-        graph = graph_of(points, 1.1 if seed % 4 else 1.5, 0.6)
-        starts, goals = (random.permutation(len(points))[: 2 + seed % 5 // 3].tolist() for _ in range(2))
+        points = random.permutation([(x, y, 0.0) for x in range(4) for y in range(3)])[: 7 + seed % 2]
+        graph = graph_of(points, 1.1 if seed % 7 else 1.5, 0.6)
+        starts, goals = (random.permutation(len(points))[: 2 + (seed % 3 > 0)].tolist() for _ in range(2))
         distances = Distances(graph)
         tasks = [Task(a, b, True, distances.to(b)) for a, b in zip(starts, goals, strict=True)]
         if not all(np.isfinite(task.distances[task.start]) for task in tasks):

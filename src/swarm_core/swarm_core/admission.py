@@ -42,7 +42,8 @@ def check_places(world: World) -> None:
         for a, b in overlapping(world, np.array(places, np.float64).reshape(-1, 3))[:1]:
             raise InputError(
                 f"robots {robots[a].name} and {robots[b].name}: their {kind} {describe(places[a])} and "
-                f"{describe(places[b])} overlap; they must differ by {describe(world.pair(INPUT_CLEARANCE))} m along some axis"
+                f"{describe(places[b])} overlap; they must differ by "
+                f"{describe(world.pair(INPUT_CLEARANCE))} m along some axis"
             )
 
 
@@ -71,5 +72,6 @@ class Reachability:
             if not joined:
                 raise InputError(
                     f"robot {robot.name}: its goal {describe(goal)} is unreachable from its start "
-                    f"{describe(robot.start)}: the roadmap has no way between them that the robot's box fits through"
+                    f"{describe(robot.start)}: the roadmap has no way between them "
+                    "that the robot's box fits through"
                 )

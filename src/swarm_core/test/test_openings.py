@@ -65,7 +65,7 @@ def test_a_hole_with_ten_centimetres_to_spare_is_found_at_any_place_and_angle(se
     _, width, height = 2 * (np.abs(turn) @ HALF + 0.1)
     wall, centre = (
         holed_wall(width, height, random.uniform(0.05, 1.5)),
-        random.uniform(-0.5, 0.5, 3) + (5, 2, 2),
+        random.uniform(-0.5, 0.5, 3) + np.array([5, 2, 2]),
     )
     solids = [corners(*box) @ turn + centre for box in wall]
     shapes = {"hulls": solids} if seed % 3 else {"boxes": wall + centre}
@@ -76,7 +76,7 @@ def test_a_hole_with_ten_centimetres_to_spare_is_found_at_any_place_and_angle(se
 
 
 def test_a_door_is_found_in_a_huge_room_without_a_fine_grid():
-    wall = holed_wall(0.44, 0.6, 0.3) + (200, 17, 3)
+    wall = holed_wall(0.44, 0.6, 0.3) + np.array([200, 17, 3])
     wall[1, 1, 1] = 400
     world = world_of((400, 400, 20), wall, spacing=10.0)
     grid, roadmap = build_grid(world), build_roadmap(world, NOWHERE)
@@ -107,7 +107,7 @@ def test_a_goal_can_be_given_later_at_the_end_of_a_bent_dead_end():
 
 @pytest.mark.parametrize(("spare", "found"), [(0.01, True), (-0.001, False)])
 def test_a_tighter_door_is_used_only_if_a_goal_needs_it_and_the_robot_fits(spare, found):
-    wall = holed_wall(2 * (HALF[1] + spare), 1.0, 0.2) + (3, 1.37, 1)
+    wall = holed_wall(2 * (HALF[1] + spare), 1.0, 0.2) + np.array([3, 1.37, 1])
     world, places = world_of((6, 3, 2), wall), np.array([[1.0, 1, 1], [5, 1, 1]])
     assert distance(world, build_roadmap(world, NOWHERE), *places) == np.inf
     assert np.isfinite(distance(world, build_roadmap(world, places), *places)) == found
