@@ -9,6 +9,8 @@ from swarm_core.world import World
 POST_WIDTH, POST_PARTS = 8, 3
 """A post is a cluster that is off the walls and at most `POST_WIDTH` grid spacings wide along two axes.
 It has too few parts to enclose anything, or they are all stout columns from floor to ceiling."""
+LARGE_ROOM, GROVE_WIDTH = 20_000, 20
+"""With so many grid cubes, a cluster of such columns is also a post up to this width, or beside one wall."""
 MARGIN = 4
 """In grid spacings: how far around the other clusters the roadmap is looked at."""
 
@@ -37,6 +39,9 @@ def barriers(world: World, spacing: Floats, points: Floats) -> tuple[Bools, Bool
     column &= widths.max(axis=1) < 1.5 * widths.min(axis=1)
     parts, others = (np.bincount(clusters, weights, count + 1) for weights in (None, ~column))
     barrier = np.append(False, ~slim) | ((parts > POST_PARTS) & (others > 0))
+    if met.size > LARGE_ROOM:
+        walls = (starts == 0)[:, :2].sum(axis=1) + (stops == shape)[:, :2].sum(axis=1)
+        barrier[1:] &= (others[1:] > 0) | (walls > 1) | ((stops - starts)[:, :2].max(axis=1) > GROVE_WIDTH)
 
     counted = np.zeros(len(leaves), np.bool_)
     counted[obstacles.leaves[leaves]] = barrier[clusters]
