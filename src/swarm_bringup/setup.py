@@ -27,6 +27,7 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
+            "keeper = swarm_bringup.keeper:main",
             "recorder = swarm_bringup.recorder:main",
             "swarm-graph = swarm_bringup.cli:main",
             "visualizer = swarm_bringup.visualizer:main",

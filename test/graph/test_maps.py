@@ -12,7 +12,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from swarm_bringup.visualizer import MAP
 from swarm_core.ros import topics
-from swarm_core.ros.convert import message_of, unpack
+from swarm_core.ros.convert import message_of, pack, unpack
 from swarm_core.scenario import Box, NewObstacle
 from swarm_core.scenario_file import load_scenario
 from swarm_map import encode_message
@@ -97,4 +97,8 @@ def test_point_clouds_become_obstacles_but_for_the_drones(pilot, launch, room):
     world = pilot.until(lambda: pilot.latest.get("WORLD"))
     assert (
         blocked(world, [-0.05, 1.55, 1.05]) and not blocked(world, [-1.05, 0.05, 1.05]) and world.sensed == 1
+
+    for number, source in enumerate((topics.HAZARDS, topics.WRECKS)):
+        source.publisher(pilot.node).publish(pack([[[number, -1, 0], [number + 0.5, -0.5, 1]]]))
+    pilot.until(lambda: all(blocked(pilot.latest["WORLD"], [x, -0.7, 0.5]) for x in (0.2, 1.2)))
     )

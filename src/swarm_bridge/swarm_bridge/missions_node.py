@@ -18,7 +18,7 @@ from swarm_core.arrays import Floats
 from swarm_core.exchange import NONE, SwarmState
 from swarm_core.layout import Layout
 from swarm_core.ros import topics
-from swarm_core.ros.convert import layout_from, message_of, to_message
+from swarm_core.ros.convert import layout_from, message_of, pack, to_message
 from swarm_core.ros.process import ERROR, OK, Process, run
 from swarm_core.ros.world import on_world
 from swarm_core.world import World
@@ -44,7 +44,8 @@ class MissionsNode:
         self._servers: list[Any] = []
         self._said: Any = None
         self._goals, self._progress = topics.GOALS.publisher(node), topics.PROGRESS.publisher(node)
-        self._events = topics.EVENTS.publisher(node)
+        self._events, self._wrecks = topics.EVENTS.publisher(node), topics.WRECKS.publisher(node)
+        self._wrecked: set[int] = set()
         on_world(node, self._on_world)
         topics.LAYOUT.subscribe(node, self._on_layout)
         topics.FLIGHT.subscribe(node, self._on_flight)
@@ -223,6 +224,9 @@ class MissionsNode:
         )
         if (dispatcher := self._dispatcher) is not None:
             self._settle_actions()
+            if dispatcher.wrecks.keys() != self._wrecked:
+                self._wrecked = set(dispatcher.wrecks)
+                self._wrecks.publish(pack(list(dispatcher.wrecks.values())))
             while dispatcher.events:
                 event = dispatcher.events.pop(0)
                 self._events.publish(to_message(event, topics.EVENTS.type, kind=int(event.kind)))

@@ -66,15 +66,20 @@ def _write(options: Options, folder: Path) -> int:
 
 
 def _fly(options: Options) -> int:
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda caught, _: signals.append(caught))
-    with (
-        tempfile.TemporaryDirectory(prefix="swarm-") as folder,
-        Runner(build_graph(options, Path(folder))) as runner,
-    ):
-        while not signals:
-            if (status := runner.poll()) is not None:
-                return status
-            time.sleep(0.1)
+    with tempfile.TemporaryDirectory(prefix="swarm-") as folder:
+        runner = Runner(build_graph(options, Path(folder)))
+        signals: list[int] = []
+
+        def on_signal(number: int, _: object) -> None:
+            if signals or runner.status is not None:
+                runner.insist()
+            signals.append(number)
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, on_signal)
+        with runner:
+            while not signals:
+                if (status := runner.poll()) is not None:
+                    return status
+                time.sleep(0.1)
     return INTERRUPTED

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,11 @@ def server_arguments(options: Options, scenario: Scenario, crazyflies: Path) -> 
     return arguments
 
 
+def launch_command(arguments: Mapping[str, str]) -> list[str]:
+    words = [f"{name}:={value}" for name, value in arguments.items()]
+    return ["ros2", "launch", "--noninteractive", "crazyflie", "launch.py", *words]
+
+
 def _chosen(path: str, scenario: Scenario) -> dict[str, Any]:
     fleet = load_crazyflies(Path(path).expanduser())
     mapping, drones = fleet.mapping, [drone.name for drone in fleet.drones]
@@ -117,7 +123,7 @@ def _assumed(options: Options, scenario: Scenario) -> dict[str, Any]:
     kind = {
         "motion_capture": tracking,
         "big_quad": False,
-        "battery": {"voltage_warning": 3.3, "voltage_critical": 3.1},
+        "battery": {"voltage_warning": 3.8, "voltage_critical": 3.7},
     }
     parameters = {
         "commander": {"enHighLevel": 1},

@@ -39,19 +39,33 @@ class Program:
 
 @dataclass(frozen=True)
 class Graph:
-    """`server` holds the arguments of Crazyswarm2's launch file, if that is to be started."""
+    """`server` holds the arguments of Crazyswarm2's launch file, if that is to be started.
+
+    For real drones one of the programs, the keeper, starts it.
+    """
 
     options: Options
     programs: tuple[Program, ...]
     environment: Mapping[str, str]
     server: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def kept(self) -> bool:
+        return any(program.name == SERVER for program in self.programs)
+
+    def grace_of(self, name: str) -> float:
+        """s between asking a process to stop and killing it. Some have drones to bring down first."""
+        if name == SERVER and self.kept:
+            return 86_400.0
+        return 120.0 if name in ("bridge", "recorder") else 15.0
+
     def ends_with(self, name: str, status: int) -> int | None:
         """The flight's exit status if this exit of a process ends the whole graph.
 
         A crash never does while real drones may be up: they need Crazyswarm2 for their positions.
         """
-        if status == REFUSED or (name == "recorder" and status in (ARRIVED, UNFINISHED, FAILED)):
+        refused = status == REFUSED and name in ("map", "router", "bridge", "recorder", SERVER)
+        if refused or (name == "recorder" and status in (ARRIVED, UNFINISHED, FAILED)):
             return status
         lost = any(program.name == name != "rviz" and not program.respawn for program in self.programs)
         return FAILED if lost and self.options.backend == "builtin" else None
@@ -98,6 +112,9 @@ def build_graph(options: Options, folder: Path) -> Graph:
         for name, (package, executable, values) in (once | respawned).items()
         if name in here
     ]
+    if server and options.backend in crazyswarm.RADIO_BACKENDS:
+        arguments = _arguments(folder, SERVER, {"command": crazyswarm.launch_command(server)})
+        programs.append(Program(SERVER, "swarm_bringup", "keeper", arguments))
     if options.rviz:
         if installed("lib/rviz2/rviz2") is None:
             raise InputError("rviz:=true needs the package rviz2, which is not installed")
@@ -142,6 +159,7 @@ def _flight(
         "backend": options.backend,
         "delivery": options.delivery,
         "crazyflies": crazyflies,
+        "mocap": crazyswarm.uses_mocap(options) and bool(options.mocap_host or options.motion_capture),
         "autostart": options.autostart,
         "stay": options.stay,
         "use_sim_time": options.backend == "sim",

@@ -22,7 +22,6 @@ from swarm_bringup.crazyswarm import LAUNCH_FILE
 from swarm_bringup.graph import RESPAWN_DELAY, Graph, Program, build_graph
 from swarm_bringup.options import ARGUMENTS, parse_options
 from swarm_bringup.places import installed
-from swarm_bringup.runner import GRACE
 
 _LAUNCH_OWN = {"launch-prefix", "launch-prefix-filter", "sigterm_timeout", "sigkill_timeout", "ros_namespace"}
 """What `ros2 launch` itself may put among the arguments."""
@@ -48,7 +47,7 @@ def _actions(context: Any) -> list[Any]:
     given = {name: value for name, value in context.launch_configurations.items() if name not in _LAUNCH_OWN}
     graph = build_graph(parse_options(given), folder)
     actions = [SetEnvironmentVariable(name, value) for name, value in graph.environment.items()]
-    if graph.server:
+    if graph.server and not graph.kept:
         source = PythonLaunchDescriptionSource(str(installed(LAUNCH_FILE)))
         # In a group, since its arguments have some of the names of ours.
         actions.append(GroupAction([IncludeLaunchDescription(source, launch_arguments=graph.server.items())]))
@@ -69,6 +68,6 @@ def _node(graph: Graph, program: Program) -> Any:
         output="screen",
         respawn=program.respawn,
         respawn_delay=RESPAWN_DELAY,
-        sigterm_timeout=str(GRACE),
+        sigterm_timeout=str(graph.grace_of(program.name)),
         on_exit=on_exit,
     )

@@ -37,7 +37,7 @@ class Recorder:
         self._scenario = load_scenario(process.parameter("scenario", ""))
         self._names = [robot.name for robot in self._scenario.robots]
         self._out = Path(process.parameter("out", ""))
-        # An earlier run is replaced only by a flight that has landed.
+        # An earlier run is replaced only by a flight that has played out its mission and landed.
         beside = self._out.with_name(f"{self._out.name}-partial-{time.strftime('%Y%m%d-%H%M%S')}")
         self._draft = beside if is_run_folder(self._out) else self._out
         self._logbook = Logbook(self._scenario)
@@ -61,6 +61,10 @@ class Recorder:
         topics.LAYOUT.subscribe(node, self._on_layout)
         topics.WORLD.subscribe(node, self._on_world)
         topics.DIAGNOSTICS.subscribe(node, self._on_diagnostics)
+        # After Ctrl-C the bridge may still be bringing drones down, which belongs in the record.
+        process.busy = lambda: (
+            self._begun and not self._over and node.count_publishers(topics.FLIGHT.name) > 0
+        )
         process.report(OK, "ready")
 
     def close(self) -> None:
@@ -70,13 +74,15 @@ class Recorder:
         process.status = UNFINISHED if landed else FAILED if self._over else INTERRUPTED
         if not self._begun:
             return
-        record, folder = self._run(), self._out if landed else self._draft
+        record = self._run()
+        summary = record.summary
+        played_out = landed and (summary.arrived == summary.robots or summary.stuck)
+        folder = self._out if played_out else self._draft
         if not self._write(record, folder):
             process.status = FAILED if self._over else INTERRUPTED
             return
         if folder != self._draft and is_run_folder(self._draft):
             shutil.rmtree(self._draft)
-        summary = record.summary
         if landed and any(event.kind == Event.ALARM for event in self._events):
             process.status = FAILED
         elif landed and not summary.refusals and summary.arrived == summary.robots and not summary.stuck:

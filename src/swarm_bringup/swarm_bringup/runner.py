@@ -11,12 +11,11 @@ import time
 from collections.abc import Mapping
 from typing import IO, Self
 
+from swarm_bringup.crazyswarm import launch_command
 from swarm_bringup.graph import RESPAWN_DELAY, SERVER, Graph
 from swarm_bringup.places import installed
 from swarm_core.errors import InputError
 
-GRACE = 15.0
-"""s between asking a process to stop and killing it. The bridge and the recorder need some of it."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -65,20 +64,26 @@ class Runner:
         return self.status
 
     def stop(self) -> None:
-        """The bridge goes first: it needs the server to leave the drones hovering, and is to be recorded."""
+        """The bridge goes first and Crazyswarm2 last: one needs the other to bring the drones down."""
         self._due.clear()
-        for names in (self.processes.keys() & {"bridge"}, set(self.processes) - {"bridge"}):
-            stopping = [self.processes.pop(name) for name in names]
-            for process in stopping:
-                process.send_signal(signal.SIGINT)
-            deadline = time.monotonic() + GRACE
-            for process in stopping:
+        for names in ({"bridge"}, self.processes.keys() - {"bridge", SERVER}, {SERVER}):
+            stopping, began = names & self.processes.keys(), time.monotonic()
+            for name in stopping:
+                self.processes[name].send_signal(signal.SIGINT)
+            for name in stopping:
+                process = self.processes[name]
                 try:
-                    process.wait(max(deadline - time.monotonic(), 0))
+                    process.wait(max(began + self.graph.grace_of(name) - time.monotonic(), 0))
                 except subprocess.TimeoutExpired:
                     with contextlib.suppress(ProcessLookupError):
                         os.killpg(process.pid, signal.SIGKILL)
                     process.wait()
+                del self.processes[name]
+
+    def insist(self) -> None:
+        """Pass a further Ctrl-C on to a keeper that has outlasted all the rest."""
+        if self.processes.keys() == {SERVER}:
+            self.processes[SERVER].send_signal(signal.SIGINT)
 
     def _start(self, name: str) -> None:
         # Its own session keeps Ctrl-C from it until its turn.
@@ -106,8 +111,7 @@ def _commands_of(graph: Graph) -> dict[str, list[str]]:
             raise InputError(
                 "starting Crazyswarm2 needs `ros2 launch`; or start it yourself and add server:=false"
             )
-        arguments = [f"{name}:={value}" for name, value in graph.server.items()]
-        commands[SERVER] = ["ros2", "launch", "--noninteractive", "crazyflie", "launch.py", *arguments]
+        commands.setdefault(SERVER, launch_command(graph.server))
     return commands
 
 

@@ -110,7 +110,7 @@ def test_two_hosts_together_run_each_process_once(tmp_path):
 
 def test_only_the_end_of_a_flight_stops_the_server_of_real_drones(tmp_path):
     real, builtin = graph_of(tmp_path, backend="cpp", server="false"), graph_of(tmp_path)
-    crashes = [(each.name, status) for each in real.programs for status in (1, -9)]
+    crashes = [(each.name, status) for each in real.programs for status in (1, -9)] + [("gate", 2)]
     assert all(real.ends_with(*crash) is None for crash in crashes)
     assert [real.ends_with("recorder", status) for status in (0, 3, 4)] == [0, 3, 4]
     assert builtin.ends_with("bridge", -9) == 4 and builtin.ends_with("gate", -9) is None

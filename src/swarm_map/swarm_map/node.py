@@ -6,6 +6,7 @@ an `octomap_msgs/Octomap` topic, and a depth camera's `PointCloud2` with its tra
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -36,7 +37,9 @@ class MapNode:
         self._process, node = process, process.node
         self._scenario = scenario = load_scenario(process.parameter("scenario", ""))
         boxes, hulls = obstacles_of(scenario)
-        self._fixed, self._hulls, self._hazards = boxes, list(hulls), boxes[:0]
+        self._fixed, self._hulls = boxes, list(hulls)
+        self._drones = dict.fromkeys((topics.HAZARDS, topics.WRECKS), boxes[:0])
+        """The boxes of drones that have stopped obeying, and of those that rest in a new obstacle."""
         self._script = deque(event for event in scenario.events if isinstance(event, NewObstacle))
         self._first_round: int | None = None
         self._unknown = as_choice(process.parameter("unknown", "free"), ("map.unknown",), _UNKNOWN)
@@ -45,7 +48,8 @@ class MapNode:
         self._pending: dict[str, Callable[[], VoxelMap]] = {}
         self._version = 0
         self._worlds = topics.WORLD.publisher(node)
-        topics.HAZARDS.subscribe(node, self._on_hazards)
+        for source in self._drones:
+            source.subscribe(node, partial(self._on_drones, source))
         if self._script:
             topics.TICK.subscribe(node, self._on_tick)
         if topic := process.parameter("octomap_topic", ""):
@@ -138,9 +142,9 @@ class MapNode:
         self._process.node.get_logger().warning(text, throttle_duration_sec=5.0)
         self._process.report(WARN, text)
 
-    def _on_hazards(self, message: Any) -> None:
-        if not np.array_equal(hazards := unpack(message).reshape(-1, 2, 3), self._hazards):
-            self._hazards = hazards
+    def _on_drones(self, source: topics.Topic, message: Any) -> None:
+        if not np.array_equal(boxes := unpack(message).reshape(-1, 2, 3), self._drones[source]):
+            self._drones[source] = boxes
             self._publish()
 
     def _on_tick(self, tick: Any) -> None:
@@ -164,7 +168,7 @@ class MapNode:
             self._process.report(WARN, f"waiting for a map from {', '.join(silent)}")
             return
         sensed = [boxes for boxes in self._sensed.values() if boxes is not None]
-        boxes = np.concatenate([self._fixed, self._hazards, *sensed])
+        boxes = np.concatenate([self._fixed, *self._drones.values(), *sensed])
         self._worlds.publish(
             world_message(self._version, self._scenario, boxes, self._hulls, sum(map(len, sensed)))
         )

@@ -35,7 +35,7 @@ class Process:
         """A signal has come, or `exit` was called."""
         self.busy: Callable[[], bool] = lambda: False
         """While stopping, the process keeps spinning as long as this is true."""
-        self.status = 0
+        self.status = self.signals = 0
         self.executor = SingleThreadedExecutor()
         self.node = rclpy.create_node(
             name, namespace="swarm", automatically_declare_parameters_from_overrides=True
@@ -106,6 +106,9 @@ class Process:
     def exit(self, status: int) -> None:
         self.status, self.stopping = status, True
 
+    def on_signal(self, *_: object) -> None:
+        self.signals, self.stopping = self.signals + 1, True
+
     def spin(self) -> None:
         while not self.stopping or self.busy():
             self.executor.spin_once(timeout_sec=0.2)
@@ -161,7 +164,7 @@ def run(name: str, build: Callable[[Process], object]) -> NoReturn:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     process = Process(name)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: process.exit(process.status))
+        signal.signal(number, process.on_signal)
     try:
         built = build(process)
         try:

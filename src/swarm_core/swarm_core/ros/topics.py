@@ -36,6 +36,7 @@ class Topic:
 
 WORLD = Topic("/swarm/world", msg.World, latched=True)
 HAZARDS = Topic("/swarm/hazards", msg.FloatArray, latched=True)
+WRECKS = Topic("/swarm/wrecks", msg.FloatArray, latched=True)
 LAYOUT = Topic("/swarm/layout", msg.Layout, latched=True)
 
 # One round, in order. A planner that is behind sees only the newest question.
