@@ -12,10 +12,16 @@ from swarm_sim.check import check_run
 from swarm_sim.flight import fly_scenario
 from swarm_sim.worlds import solvable_world
 
-SEEDS = range(int(os.environ.get("SWARM_WORLDS", "18")))
+SEEDS = range(int(os.environ.get("SWARM_WORLDS", "12")))
+ONCE_FAILED = {
+    14: "a row of goals on a loop, where a pushed robot must stay on its own side",
+    35: "a crowded cell that has no plan, and must give up early",
+    65: "a cramped cell whose only plan is very long",
+    243: "a niche off a small room, which is the only place to wait",
+}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_FAILED}))
 def test_every_robot_arrives_without_a_collision(seed):
     assert check_run(fly_scenario(check_scenario(solvable_world(seed).scenario))).faults == ()
 

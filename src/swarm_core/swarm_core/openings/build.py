@@ -56,13 +56,11 @@ def _within(roadmap: Roadmap, vertices: Bools, grow: Callable[[Roadmap], Roadmap
 def _refined(passages: Passages, roadmap: Roadmap, spacing: Floats) -> Roadmap:
     world = passages.world
     roadmap = _with_nooks(passages, _with_ways(passages, roadmap, spacing, shortcuts=True), spacing)
-    single = single_lane(world, roadmap, spacing)
+    single = single_lane(world, roadmap.points, spacing)
     if not single.any():
         return roadmap
     roadmap = add_lanes(world, roadmap, spacing, single)
     single = np.append(single, np.ones(len(roadmap.points) - len(single), np.bool_))
-    # The vertex in front of a bay has room, so it is known by its neighbours.
-    single[roadmap.edges[single[roadmap.edges].any(axis=1)]] = True
     return add_bays(passages, roadmap, spacing, single)
 
 

@@ -16,9 +16,9 @@ WALL_GAP = 0.05
 """m: the most that a lane keeps from a wall beyond the grid's clearance."""
 
 
-def single_lane(world: World, roadmap: Roadmap, spacing: Floats) -> Bools:
-    """Which vertices have less than two grid spacings of room along two axes or more."""
-    room = room_around(world, roadmap.points, 2 * spacing, bisections=3)
+def single_lane(world: World, points: Floats, spacing: Floats) -> Bools:
+    """Which of (n, 3) points have less than two grid spacings of room along two axes or more."""
+    room = room_around(world, points, 2 * spacing, bisections=3)
     single: Bools = (room.sum(axis=1) < 1.99 * spacing).sum(axis=1) >= 2
     return single
 
@@ -44,17 +44,21 @@ def add_lanes(world: World, roadmap: Roadmap, spacing: Floats, single: Bools) ->
 
 
 def add_bays(passages: Passages, roadmap: Roadmap, spacing: Floats, single: Bools) -> Roadmap:
-    """Vertices near the `single` ones, wherever a robot could wait without blocking any edge."""
+    """Vertices where a robot could wait without blocking any edge: beside a single lane, or in a niche."""
     world, boxes, fronts = passages.world, passages.boxes, Fronts(passages, roadmap.points)
     near = fronts.farthest_first()
-    near = near[single[fronts.owners[near]]]
     centres, away = passages.centres[near], passages.centres[near] - roadmap.points[fronts.owners[near]]
     corners = centres + np.sign(away) * ((boxes.highs - boxes.lows)[near] / 2 - GAP).clip(0)
     near, points, pair = np.tile(near, 2), np.concatenate([centres, corners]), world.pair(GAP)
     roomy = cKDTree(roadmap.points / pair).query(points / pair, p=np.inf)[0] > 1
     near, points = near[roomy], points[roomy]
+    # The vertex in front of a bay has room, so it is known by its neighbours.
+    wanted = _with_neighbours(roadmap, single)[fronts.owners[near]]
+    wanted[~wanted] = single_lane(world, points[~wanted], spacing)
+    near, points = near[wanted], points[wanted]
+    around = _with_neighbours(roadmap, np.bincount(fronts.owners[near], minlength=len(single)) > 0)
 
-    edges = roadmap.points[roadmap.edges[single[roadmap.edges].any(axis=1)]]
+    edges = roadmap.points[roadmap.edges[around[roadmap.edges].any(axis=1)]]
     conflicts = annotate(np.concatenate([edges, np.stack([points] * 2, axis=1)]), pair)
     taken, paving = np.arange(len(edges) + len(points)) < len(edges), Paving(world, roadmap, spacing)
     for index, (box, point) in enumerate(zip(near.tolist(), points, strict=True)):
@@ -62,3 +66,9 @@ def add_bays(passages: Passages, roadmap: Roadmap, spacing: Floats, single: Bool
             taken[len(edges) + index] = True
             paving.pave(np.vstack([fronts.way(box), point]), int(fronts.owners[box]))
     return paving.finished()
+
+
+def _with_neighbours(roadmap: Roadmap, vertices: Bools) -> Bools:
+    grown = vertices.copy()
+    grown[roadmap.edges[vertices[roadmap.edges].any(axis=1)]] = True
+    return grown
