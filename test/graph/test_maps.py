@@ -95,10 +95,9 @@ def test_point_clouds_become_obstacles_but_for_the_drones(pilot, launch, room):
         pilot.pause(0.2)
     pilot.node.create_timer(0.2, lambda: (cameras.publish(camera), clouds.publish(cloud)))
     world = pilot.until(lambda: pilot.latest.get("WORLD"))
-    assert (
-        blocked(world, [-0.05, 1.55, 1.05]) and not blocked(world, [-1.05, 0.05, 1.05]) and world.sensed == 1
+    assert blocked(world, [-0.05, 1.55, 1.05]) and not blocked(world, [-1.05, 0.05, 1.05])
+    assert world.sensed == 1
 
     for number, source in enumerate((topics.HAZARDS, topics.WRECKS)):
         source.publisher(pilot.node).publish(pack([[[number, -1, 0], [number + 0.5, -0.5, 1]]]))
     pilot.until(lambda: all(blocked(pilot.latest["WORLD"], [x, -0.7, 0.5]) for x in (0.2, 1.2)))
-    )
