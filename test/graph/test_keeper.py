@@ -59,7 +59,7 @@ def test_it_waits_for_the_user_if_the_bridge_is_gone(pilot, lab, tmp_path):
     pilot.node.destroy_publisher(bridge)
     graph.send_signal(signal.SIGINT)
     pilot.until(lambda: "/all/land" in (tmp_path / "log").read_text())
-    pilot.pause(1)
+    pilot.pause(2)
     assert graph.poll() is None and not (tmp_path / "ros2.stopped").exists()
     graph.send_signal(signal.SIGINT)
     assert graph.wait(120) == 130 and (tmp_path / "ros2.stopped").exists()

@@ -5,6 +5,7 @@ The server relays motion capture. If it ended with everything else, the drones w
 
 import signal
 import subprocess
+import time
 from typing import Any
 
 from swarm_core.errors import InputError
@@ -15,13 +16,16 @@ from swarm_msgs.msg import FlightStatus
 ADVICE = """drones may still be in the air, so Crazyswarm2 keeps running. To land them straight down:
     ros2 service call /all/land crazyflie_interfaces/srv/Land '{height: 0.0, duration: {sec: 4}}'
 Once all are down, press Ctrl-C again."""
+ECHO = 0.8
+"""s within which a signal is not an answer to that: under `ros2 launch` each Ctrl-C comes twice."""
 
 
 class Keeper:
     def __init__(self, process: Process) -> None:
         self._process, self._airborne = process, False
-        self._advised_at: int | None = None
-        """How many signals had come when the user was told to land."""
+        self._deaf_until: float | None = None
+        self._ignored = 0
+        """How many signals had come by then."""
         topics.FLIGHT.subscribe(process.node, self._on_flight)
         try:
             # In a session of its own, which the terminal's Ctrl-C does not reach.
@@ -49,10 +53,12 @@ class Keeper:
         if not self._airborne or self._server.poll() is not None:
             return False
         # Signals that come while the bridge is still at work are impatience, not an answer.
-        if self._advised_at is None and not process.node.count_publishers(topics.FLIGHT.name):
-            self._advised_at = process.signals
+        if self._deaf_until is None and not process.node.count_publishers(topics.FLIGHT.name):
+            self._deaf_until = time.monotonic() + ECHO
             process.warn(ADVICE)
-        return self._advised_at is None or process.signals == self._advised_at
+        if self._deaf_until is None or time.monotonic() < self._deaf_until:
+            self._ignored = process.signals
+        return process.signals == self._ignored
 
 
 def main() -> None:
