@@ -76,7 +76,7 @@ def shown(value: float | None, digits: int = 1, scale: float = 1.0) -> str:
 
 def ms(seconds: float | None) -> str:
     """In milliseconds, to two or three figures."""
-    return shown(seconds, 0 if (seconds or 0) >= 0.01 else 1 if (seconds or 0) >= 0.001 else 2, 1e3)
+    return shown(seconds, 0 if (seconds or 0) >= 0.00995 else 1 if (seconds or 0) >= 0.001 else 2, 1e3)
 
 
 def ratio(above: float | None, below: float | None) -> float | None:

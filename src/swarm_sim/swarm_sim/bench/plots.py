@@ -39,7 +39,7 @@ class Axis:
 def bars(label: str, values: Mapping[tuple[str, str], float | None], path: Path) -> None:
     """`values` are by group and series."""
     groups, series = (list(dict.fromkeys(names)) for names in zip(*values, strict=True))
-    with _figure(path, 1, 1, (8, 3)) as (axes,):
+    with _figure(path, 1, 1, (9.5, 3)) as (axes,):
         for index, name in enumerate(series):
             heights = {
                 k: value for k, group in enumerate(groups) if (value := values.get((group, name))) is not None
@@ -81,7 +81,9 @@ def curves(
             if not axis.logarithmic:
                 axes.set_ylim(bottom=0)
             elif axes.dataLim.y1 > 0:
-                axes.set_yscale("log")
+                axes.set_yscale("log", subs=(2, 5))
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter("{x:g}")
         if len(samples) > 1:
             panels[0].legend(frameon=False, fontsize=8)
 

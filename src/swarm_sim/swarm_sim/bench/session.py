@@ -58,7 +58,7 @@ def run_experiments(names: Sequence[str], folder: Path, seeds: int, quick: bool)
 def _fly(trials: Sequence[Trial], store: Store, total: int) -> None:
     if trials:
         # Whatever is loaded or compiled on first use must not count against the first flight.
-        measure(Trial("small-ring6"))
+        measure(Trial("small-ring6").but("routing", "influx_limit", 1))
     with tqdm(total=total, initial=total - len(trials), unit="flight", disable=None, leave=False) as bar:
         for trial in trials:
             bar.set_postfix_str(f"{trial.instance}, {trial.planner}, seed {trial.seed}")

@@ -40,7 +40,7 @@ def test_an_interrupted_bench_reports_what_it_has_and_resumes(tmp_path, monkeypa
     flown = []
 
     def measure(trial):
-        if trial.changes:
+        if trial.changes[0][0] == "partition":  # Not the flight that warms up.
             if len(flown) == 3:
                 flown.append(None)
                 raise KeyboardInterrupt
