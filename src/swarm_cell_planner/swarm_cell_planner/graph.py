@@ -74,14 +74,19 @@ class Distances:
         self._forward = graph.offsets, graph.targets.astype(np.int32), graph.costs
         self._step_cost = graph.step_cost
         self._tables: dict[int, Floats] = {}
-        self._most = max(4_000_000 // max(size, 1), 64)
+        self._earlier: dict[int, Floats] = {}
 
     def to(self, goal: int) -> Floats:
-        table = self._tables.pop(goal, None)
-        self._tables[goal] = _spread_from(*self._backward, self._step_cost, goal) if table is None else table
-        if len(self._tables) > self._most:
-            del self._tables[next(iter(self._tables))]
+        if goal not in self._tables:
+            table = self._earlier.get(goal)
+            self._tables[goal] = (
+                _spread_from(*self._backward, self._step_cost, goal) if table is None else table
+            )
         return self._tables[goal]
+
+    def forget_unused(self) -> None:
+        """Drop the tables that were not asked for since the last call."""
+        self._earlier, self._tables = self._tables, {}
 
     def starting_at(self, start: int) -> Floats:
         """The cost from one vertex to every other. It is not kept."""

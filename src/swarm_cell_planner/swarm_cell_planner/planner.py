@@ -45,6 +45,7 @@ class CellPlanner:
         if (team != self._district.team).any():
             self._district, self._keeper.paths = District(self.world, self.layout, team), {}
         district = self._district
+        district.distances.forget_unused()
         members = self._roster.call(district, state, routes, self._keeper)
 
         residents = [member for member in members if not member.guest]
