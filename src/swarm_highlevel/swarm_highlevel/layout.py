@@ -93,7 +93,7 @@ def _regions_of(roadmap: Roadmap, inner: Bools, within: Bools) -> tuple[Ints, In
 
 
 def _welds(roadmap: Roadmap, apart: Roadmap, regions: Ints, roots: Ints, passable: Ints) -> Ints:
-    """The pairs of regions that the whole roadmap joins, and the partitioned one joins far worse or not at all."""
+    """Pairs of regions that the whole roadmap joins, and the partitioned one far worse or not at all."""
     ends = roots[roadmap.edges]
     ends = ends[regions[ends[:, 0]] != regions[ends[:, 1]]]
     spans = np.linalg.norm(roadmap.points[ends[:, 0]] - roadmap.points[ends[:, 1]], axis=1)
