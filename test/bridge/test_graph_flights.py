@@ -15,14 +15,14 @@ from swarm_bridge.delivery.link import Start, Upload
 from swarm_sim.check import check_run
 from swarm_sim.run_folder import read_run
 
-STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 200}, {"upload_rate": 12}
+STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 200}, {"upload_rate": 20}
 
 
 @pytest.mark.parametrize(
     ("domain", "settings", "words"),
     [
         (50, BUFFERED, "replanning in flight"),
-        (51, {"upload_rate": 4}, "too slow to replan in flight"),
+        (51, LEGS, "too slow to replan in flight"),
         (52, STREAM | {"backend": "cflib", "tracking": "pose"}, "streaming setpoints"),
     ],
     ids=["buffered", "legs", "stream"],
@@ -75,11 +75,13 @@ def test_an_emergency_stop_passes_a_hung_upload(tmp_path):
     [(56, STREAM, signal.SIGINT), (57, BUFFERED, signal.SIGKILL)],
     ids=["ctrl-c", "kill"],
 )
-def test_the_drones_hover_when_the_bridge_is_gone(tmp_path, domain, settings, number):
+def test_the_drones_land_if_the_bridge_is_stopped_and_hover_if_it_is_killed(
+    tmp_path, domain, settings, number
+):
     with graph_bench(tmp_path, domain, crossing(2), **settings) as bench:
         bridge = bench.run_to_full_speed().runner.processes["bridge"]
         bridge.send_signal(number)
         bench.run(lambda: bridge.poll() is not None)
         bench.server.advance(bench.now + 5)
         bench.assert_safe()
-        assert all(bench.airborne) and bench.speeds.max() < 0.01
+        assert bench.airborne == [number == signal.SIGKILL] * 2 and bench.speeds.max() < 0.01

@@ -7,7 +7,8 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import crossing, pads_of
 
-from swarm_bridge.delivery.link import Arm, GoTo, Start, Takeoff, Upload
+from swarm_bridge.delivery.link import Arm, Start, Takeoff, Upload
+from swarm_core.scenario import Box, Robot
 
 
 def there_and_back(times):
@@ -115,14 +116,27 @@ def test_hold_resume_and_land(settings):
 
 
 @pytest.mark.parametrize("settings", [{"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}])
-def test_stopping_the_bridge_leaves_the_drones_hovering(settings):
+def test_stopping_the_bridge_lands_the_drones_where_they_come_to_rest(settings):
     bench = Bench(crossing(), **settings).run_to_full_speed()
     bench.flight.release()
-    bench.run(within=4.0)
-    bench.server.advance(bench.now + 5)
-    bench.assert_safe()
-    assert all(bench.airborne) and bench.speeds.max() < 0.01
-    assert bench.server.count(GoTo) >= 4
+    bench.run(within=8.0).assert_landed()
+
+
+@pytest.mark.parametrize("hung", [False, True])
+def test_a_streamed_drone_above_an_obstacle_is_left_hovering_if_the_server_answers(hung):
+    robots, table = (
+        (Robot("cf1", (1.5, 0.0, 1.0), ((0.0, 0.0, 1.4),)),),
+        Box((-0.5, -0.5, 0.0), (0.5, 0.5, 0.7)),
+    )
+    bench = Bench(
+        dataclasses.replace(crossing(2), robots=robots, obstacles=(table,)), delivery="stream", stay=True
+    )
+    bench.run(lambda: bench.planners.finished)
+    if hung:
+        bench.server.hang()
+    bench.flight.release()
+    bench.run().server.advance(bench.now + 5)
+    assert not bench.server.faults and bench.airborne == [not hung] and bench.landed == hung
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from swarm_bridge.delivery.pads import homes_above
 from swarm_bridge.delivery.preflight import check_setup
 from swarm_bridge.delivery.radio import budget_of
 from swarm_bridge.delivery.swarm import Setup
+from swarm_bridge.delivery.tracker import Source
 from swarm_core.crazyflies import load_crazyflies
 from swarm_core.errors import InputError
 from swarm_core.scenario import Box, PathSettings, RobotModel
@@ -100,6 +101,32 @@ def test_drones_that_are_armed_when_the_flight_is_called_off_are_disarmed():
     bench = Bench(ROOM, delivery="stream")
     bench.run(lambda: bench.server.drones[1].armed_at is not None).flight.land()
     assert bench.wait(3).landed and all(drone.armed_at is None for drone in bench.server.drones)
+
+
+def test_a_drone_whose_own_estimate_is_wrong_is_refused():
+    bench = Bench(ROOM)
+    bench.tracker.see(1, 0.0, (0.0, 0.0, 0.0), Source.ON_BOARD)
+    assert "the estimate on board cf2" in refusal(bench)
+
+
+def test_an_on_board_estimate_does_not_stand_in_for_motion_capture():
+    bench = Bench(ROOM)
+    bench.hidden = {0}
+    for _ in range(120):
+        bench.tracker.see(0, bench.now, (1.0, 1.0, 0.0), Source.ON_BOARD)
+        bench.step()
+    assert bench.swarm.message == "waiting for motion capture to see cf1" and not bench.server.calls
+
+
+def test_a_drone_whose_link_dies_during_the_upload_is_refused():
+    bench = Bench(ROOM)
+    bench.run(lambda: bench.server.count(Upload)).mute = {0}
+    assert "cf1 has stopped sending its status" in refusal(bench)
+
+
+def test_cflib_is_refused_a_mission_that_it_could_neither_upload_nor_stream():
+    bench = Bench(crossing(2, radius=9.0), "cflib", mocap_rate=590.0)
+    assert "more than one leg" in refusal(bench)
 
 
 def test_a_home_is_below_an_overhang_and_above_a_mapped_floor():

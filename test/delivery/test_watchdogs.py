@@ -27,8 +27,69 @@ def test_a_missed_start_stops_the_leg_within_its_opening():
     bench.run().assert_complete()
 
 
+@pytest.mark.parametrize(("lateness", "stopped"), [(0.04, False), (0.2, True), (0.5, True)])
+def test_a_late_start_counts_as_missed(lateness, stopped):
+    bench = Bench(crossing(3), **LEGS)
+    bench.server.late[2, Start] = lateness
+    bench.run(lambda: bench.swarm.alarms or "flying a leg" in bench.story)
+    assert bench.swarm.alarms == ["cf3 missed the start of a leg; all were stopped"] * stopped
+
+
+def test_a_delivery_for_an_abandoned_plan_is_not_flown():
+    bench = Bench(crossing(2), **STREAM).run_to_full_speed()
+    rounds = bench.flight.rounds
+    bench.run(lambda: rounds.delivery is not None)
+    stale = rounds.delivery
+    rounds.restart(bench.swarm.homes)
+    rounds.open(1.0)
+    rounds.receive(stale)
+    assert rounds.ticks[-1].round > stale.round and rounds.delivery is None
+
+
+def test_the_flight_does_not_end_while_an_unseen_drone_may_be_up():
+    bench = Bench(crossing(2), **BUFFERED).run_to_full_speed()
+    bench.hidden, bench.server.missed[0, Land] = {0}, 3
+    bench.run(lambda: "cf1 was not seen to land" in bench.story).wait(5)
+    assert bench.airborne[0] and not bench.flight.over
+    bench.server.call(0, Land(0.03, 2.0))
+    bench.run().assert_landed()
+
+
+def test_if_the_services_hang_before_landing_the_descent_is_streamed():
+    bench = Bench(crossing(2), **BUFFERED)
+    bench.run(lambda: bench.server.count(Takeoff)).server.hang()
+    bench.run().assert_safe()
+    assert all(bench.on_pads) and bench.server.setpoints_sent
+
+
+def test_a_streamed_drone_that_stays_up_is_given_a_landing_before_the_stream_ends():
+    bench = Bench(crossing(2), **STREAM)
+    bench.run(lambda: bench.swarm.phase.name == "LANDING").server.drones[0].pushed = np.array([0, 0, 0.4])
+    bench.run(lambda: bench.server.count(Land)).wait(1).assert_safe()
+    assert bench.airborne[0] and not bench.flight.over
+
+
+def test_a_drone_that_is_given_up_above_an_obstacle_hovers_until_its_battery_is_low():
+    robots = (Robot("cf1", (1.5, 0.0, 1.0), ((0.0, 0.0, 1.4),)),)
+    table = (Box((-0.5, -0.5, 0.0), (0.5, 0.5, 0.7)),)
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots, obstacles=table), stay=True, **BUFFERED)
+    drone = bench.run(lambda: bench.planners.finished).wait(1).server.drones[0]
+    drone.pushed = np.array([0.15, 0, 0])
+    bench.wait(8).assert_safe()
+    assert bench.airborne == [True] and "cf1 has an obstacle below it" in bench.story
+    drone.low_power = True
+    assert bench.wait(0.5).server.count(Land)
+
+
+def test_a_bug_in_the_bridge_does_not_drop_a_stream(monkeypatch):
+    bench = Bench(crossing(2), **STREAM).run_to_full_speed()
+    monkeypatch.setattr(bench.flight.rounds, "offered", None)
+    bench.run().assert_safe()
+    assert not any(bench.airborne) and "has a bug" in bench.swarm.message
+
+
 def test_without_the_opening_check_a_missed_start_is_a_collision(monkeypatch):
-    monkeypatch.setattr(legs.Legs, "_watch_nods", lambda *_: (yield) or set())
+    monkeypatch.setattr(legs.Legs, "_watch_nods", lambda *_: (yield) or (0.0, set()))
     monkeypatch.setattr("swarm_bridge.delivery.watchdog.ASTRAY", math.inf)
     bench = Bench(crossing(), **LEGS)
     bench.server.missed[2, Start] = 1

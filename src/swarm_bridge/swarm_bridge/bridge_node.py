@@ -28,8 +28,8 @@ from swarm_core.world import World
 from swarm_msgs import msg
 
 POSE_PERIOD = 1 / 30
-RELEASE_TIME = 5.0
-"""s, beyond the length of a trajectory, to bring the drones to rest after Ctrl-C."""
+RELEASE_TIME = 90.0
+"""s to land the drones after Ctrl-C. The launch allows 120."""
 CLOCK_STOPPED = 3.0
 """s of wall time without a step, after which a simulator is taken to have gone."""
 
@@ -94,7 +94,8 @@ class BridgeNode:
 
         def poll(now: float) -> None:
             client.poll()
-            listener.poll(now, self._host.node.get_clock().now().nanoseconds * 1e-9)
+            airborne = self._flight is not None and bool(self._flight.swarm.airborne.any())
+            listener.poll(now, self._host.node.get_clock().now().nanoseconds * 1e-9, airborne)
 
         self._poll = poll
         return client
@@ -120,7 +121,11 @@ class BridgeNode:
             return
         now, self._stepped_at = self._clock.now().nanoseconds * 1e-9, time.monotonic()
         if self._next_world is not None and self._next_world.done():
-            flight.swarm.world, self._next_world = self._next_world.result(), None
+            indexed, self._next_world = self._next_world, None
+            if (error := indexed.exception()) is None:
+                flight.swarm.world = indexed.result()
+            else:
+                flight.swarm.alarm(f"a new map could not be read, and is ignored: {error!r}")
         if (progress := self._progress) is not None:
             waiting_for = [] if progress.ready else list(progress.waiting_for) or ["the planners"]
             flight.hear_progress(progress.round, waiting_for, progress.finished, progress.holding)
@@ -167,11 +172,13 @@ class BridgeNode:
             return False
         swarm = self._flight.swarm
         if self._release_by is None:
-            timing = swarm.world.timing
-            self._release_by = swarm.now + timing.horizon * timing.piece_duration + RELEASE_TIME
+            self._release_by = swarm.now + RELEASE_TIME
             self._flight.release()
         running = time.monotonic() < self._stepped_at + CLOCK_STOPPED
-        return running and not self._flight.over and swarm.now < self._release_by
+        if running and self._flight.over:
+            # The last status must be on its way before the process ends.
+            self._release_by = min(self._release_by, swarm.now + 0.3)
+        return running and (self._flight.streaming or swarm.now < self._release_by)
 
 
 def _setup_of(host: process.Process) -> Setup:
@@ -191,6 +198,7 @@ def _setup_of(host: process.Process) -> Setup:
         fleet=() if backend == "builtin" else load_crazyflies(crazyflies).drones,
         mocap_rate=mocap_rate,
         autostart=host.parameter("autostart", False),
+        mocap=host.parameter("mocap", False),
         stay=host.parameter("stay", False),
     )
 

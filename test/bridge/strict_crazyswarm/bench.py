@@ -105,6 +105,7 @@ class Bench(Judged):
         self.swarm = self.flight.swarm
         self.source = {"sim": Source.TRANSFORM, "gazebo": Source.ON_BOARD}.get(backend, Source.MOTION_CAPTURE)
         self.planning_time, self.hidden, self.ticks = 0.1, set(), []
+        self.mute = set()
         self._answers, self._random, self._round = [], np.random.default_rng(seed), -1
 
     @property
@@ -139,6 +140,9 @@ class Bench(Judged):
         self.planners.see(self.swarm.hazard_boxes)
         self.swarm.world = self.planners.world
         flight.step(self.now)
+        if self.swarm.phase >= Phase.LANDED and self.server.calls:
+            # The launch ends now, and with it the server and motion capture.
+            assert not any(drone.airborne and not drone.locked for drone in self.server.drones), self.story
         while flight.rounds.ticks:
             self.ticks.append(tick := flight.rounds.ticks.pop(0))
             if self.planning_time < math.inf:
@@ -151,5 +155,7 @@ class Bench(Judged):
             if index not in self.hidden and (self.source == Source.MOTION_CAPTURE or not blocked):
                 place = drone.position + self._random.normal(0, 0.001, 3)
                 self.tracker.see(index, self.now, tuple(place.tolist()), self.source)
-            if self.server.backend != "sim" and not blocked:
-                self.tracker.health[index] = Health(drone.supervisor_info, drone.voltage, drone.low_power)
+            if self.server.backend != "sim" and not blocked and index not in self.mute:
+                self.tracker.health[index] = Health(
+                    drone.supervisor_info, drone.voltage, drone.low_power, self.now
+                )

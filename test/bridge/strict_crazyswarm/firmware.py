@@ -79,6 +79,8 @@ class Drone:
                 self.locked = True
             case EndStream():
                 self.stream_has_priority = False
+            case _ if self.needs_arming and self.armed_at is None:
+                pass
             case Takeoff(height, duration) if self.mode == "idle":
                 self._plan("flying", before * [[1], [0], [0]], [*before[0, :2], height], duration, now)
             case Land(height, duration) if self.mode != "landing":

@@ -36,6 +36,8 @@ class Server:
         self.times, self.track = [], []
         self.missed = Counter()
         """How many of the next (drone, command type) never arrive."""
+        self.late = {}
+        """Seconds by which the next (drone, command type) is late."""
         self.hangs_on = None
         """The drone whose next upload never returns."""
         self._random, self._order = np.random.default_rng(seed), itertools.count()
@@ -46,6 +48,10 @@ class Server:
     @property
     def uploading(self):
         return self._busy_since is not None
+
+    def hang(self):
+        """From now on no call to a single drone is served."""
+        self._busy_since = self.now
 
     def missing(self):
         return []
@@ -89,7 +95,8 @@ class Server:
         heapq.heappush(self._events, (time, next(self._order), action))
 
     def _send(self, drone, receive, packet):
-        arrival = max(self.now + self._random.uniform(0, self.jitter), self._last_arrival[drone])
+        delay = self._random.uniform(0, self.jitter) + self.late.pop((drone, type(packet)), 0)
+        arrival = max(self.now + delay, self._last_arrival[drone])
         self._last_arrival[drone] = arrival
         self._at(arrival, lambda: receive(packet, self.now))
 

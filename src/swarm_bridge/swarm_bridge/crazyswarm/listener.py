@@ -47,11 +47,13 @@ class Listener:
 
             subscribe(NamedPoseArray, "/poses", self._on_poses)
 
-    def poll(self, now: float, ros_now: float) -> None:
+    def poll(self, now: float, ros_now: float, airborne: bool) -> None:
         """`now` is on the bridge's clock, and `ros_now` is the same instant on that of the stamps."""
         self._now, self._ros_now = now, ros_now
         self._polled.drain(lambda: self._heard, 3 * len(self._numbers) + 1)
-        for source in [source for source in self._fallbacks if source < self._tracker.sources.min()]:
+        # Until take-off the drones' own estimates are checked against motion capture.
+        best = self._tracker.sources.min() if airborne else Source.NOTHING
+        for source in [source for source in self._fallbacks if source < best]:
             for subscription in self._fallbacks.pop(source):
                 self._polled.node.destroy_subscription(subscription)
 
@@ -76,7 +78,7 @@ class Listener:
     def _on_status(self, drone: int, message: Any) -> None:
         self._heard += 1
         low = message.pm_state in (LOW_POWER, SHUTDOWN)
-        self._tracker.health[drone] = Health(message.supervisor_info, message.battery_voltage, low)
+        self._tracker.health[drone] = Health(message.supervisor_info, message.battery_voltage, low, self._now)
 
     def _time_of(self, header: Any) -> float:
         self._heard += 1

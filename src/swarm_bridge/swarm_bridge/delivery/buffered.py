@@ -95,7 +95,7 @@ class Buffered:
         swarm, rounds, timing = self.swarm, self.rounds, self.timing
         resting, boundary = rounds.resting, swarm.course.latest.start + timing.period
         if resting:
-            yield from self._park_those_without_room()
+            yield from self._park_the_uncertain(boundary)
             yield from rounds.ask(PATIENCE)
         elif (left := boundary - swarm.now) > 0:
             uploading = CAUTION * self.uploader.piece_time * timing.horizon * swarm.obeying.sum()
@@ -108,7 +108,7 @@ class Buffered:
         start = max(boundary, swarm.now) if resting else boundary
         offered = rounds.offered()
         taken = part_of(offered, np.isin(offered.robots, list(slots)) & (swarm.now <= start + LATEST_START))
-        if len(taken.robots) < len(offered.robots) and rounds.braking:
+        if len(taken.robots) < len(offered.robots) if rounds.braking else self._in_doubt(start):
             taken = part_of(offered, np.zeros(len(offered.robots), np.bool_))
         for drone, points in zip(taken.robots.tolist(), taken.points, strict=True):
             # Never by broadcast: the cpp back end makes that relative, and timing errors would add up.
@@ -126,23 +126,38 @@ class Buffered:
             drone = int(offered.robots[row])
             free = set(range(SLOTS)) - {candidate.slot for candidate in self._candidates[drone]}
             points, durations = compact(offered.points[row], self.timing.piece_duration)
+            if self._missed:
+                # The start may only have been late, so no slot is known to be free until all are parked.
+                break
             if free and swarm.now + CAUTION * self.uploader.piece_time * len(points) + STEP < boundary:
                 slots[drone] = slot = min(free)
                 yield from self.uploader.send(drone, upload_of(slot, slot * SLOT_SIZE, points, durations))
         return slots
 
-    def _park_those_without_room(self) -> Script[None]:
-        """Small moves cannot be told apart, so every slot of a drone may come to be in doubt."""
-        swarm = self.swarm
-        full = [
+    def _in_doubt(self, start: float) -> list[int]:
+        """Drones that may still be on an older trajectory, which the gate no longer keeps the others off."""
+        return [
             drone
-            for drone, candidates in enumerate(self._candidates)
-            if swarm.obeying[drone] and {candidate.slot for candidate in candidates} >= set(range(SLOTS))
+            for drone, own in enumerate(self._candidates)
+            for older in own[:-1]
+            if self.swarm.obeying[drone]
+            and np.abs(self._from(older.stretch, start) - self._from(own[-1].stretch, start)).max()
+            > self.swarm.tolerance
         ]
-        if full:
+
+    def _park_the_uncertain(self, boundary: float) -> Script[None]:
+        """Small moves cannot be told apart, so a resting drone's place, or all its slots, may be in doubt."""
+        swarm, doubtful = self.swarm, self._in_doubt(boundary)
+        uncertain = [
+            drone
+            for drone, own in enumerate(self._candidates)
+            if drone in doubtful
+            or (swarm.obeying[drone] and {each.slot for each in own} >= set(range(SLOTS)))
+        ]
+        if uncertain:
             yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end + STEP)
             if not self._missed:
-                yield from self._park(full)
+                yield from self._park(uncertain)
 
     def _park(self, drones: list[int]) -> Script[None]:
         yield from self.uploader.park(drones, self.rounds.points[:, -1, -1])
@@ -155,4 +170,5 @@ class Buffered:
 
     def _from(self, stretch: Stretch, start: float) -> Floats:
         """What is left of one drone's stretch at a later boundary."""
-        return bezier.shifted(stretch.points[0], round((start - stretch.start) / stretch.piece_duration))
+        flown = max(round((start - stretch.start) / stretch.piece_duration), 0)
+        return bezier.shifted(stretch.points[0], flown)

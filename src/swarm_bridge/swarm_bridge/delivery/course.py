@@ -65,10 +65,9 @@ class Course:
         """A drone turns out to fly other (K, 8, 3) pieces in the latest stretch."""
         self.latest.points[drone] = points
 
-    def lower(self, drone: int, start: float, height: float, duration: float) -> None:
-        above = self.at(np.array([start]))[drone]
-        below = np.array([[above[0, 0], above[0, 1], height]])
-        self._descents[drone] = Stretch(start, straight(above, below), duration)
+    def lower(self, drone: int, start: float, above: Floats, height: float, duration: float) -> None:
+        below = np.array([[above[0], above[1], height]])
+        self._descents[drone] = Stretch(start, straight(above[None], below), duration)
 
     def delay(self, seconds: float) -> None:
         """Fly everything later. Separation is kept, since all drones are delayed alike."""

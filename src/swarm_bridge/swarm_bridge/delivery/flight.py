@@ -1,6 +1,7 @@
 """One whole flight. `Flight._fly` is its story; the other methods are what may happen to it."""
 
 import math
+import traceback
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from swarm_bridge.delivery import ground, preflight
 from swarm_bridge.delivery.buffered import Buffered
 from swarm_bridge.delivery.course import Course
 from swarm_bridge.delivery.itinerary import Stage
+from swarm_bridge.delivery.landings import Landings
 from swarm_bridge.delivery.legs import Legs
 from swarm_bridge.delivery.link import ALL, Emergency, Link
 from swarm_bridge.delivery.pads import columns_clear
 from swarm_bridge.delivery.rounds import Rounds
 from swarm_bridge.delivery.stream import Streamer, fly_streamed
-from swarm_bridge.delivery.swarm import STEP, Phase, Script, ServerHangs, Setup, Swarm
+from swarm_bridge.delivery.swarm import STEP, Phase, Script, ServerHangs, Setup, Swarm, resume
 from swarm_bridge.delivery.tracker import Tracker
 from swarm_bridge.delivery.uploads import Uploader
 from swarm_bridge.delivery.watchdog import Watchdog
@@ -23,8 +25,6 @@ from swarm_core.world import World
 STALL = 0.2
 """s between two steps beyond which the bridge itself was held up."""
 WATCH_PERIOD = 0.05
-TRAPPED = 10.0
-"""s for the others to leave the space below a drone that has to land."""
 STUCK = 30.0
 """s without a move, on the way to the starts or home, after which the planners are given up."""
 
@@ -40,10 +40,11 @@ class Flight:
         self._legs = Legs(swarm, self.rounds, self._uploader)
         self._buffered = Buffered(swarm, self.rounds, self._uploader)
         self._script: Script[None] | None = self._guarded()
-        self._landings: dict[int, Script[None]] = {}
+        self._landings = Landings(swarm, self._streamer, self._watchdog)
         self._waiting_for = ["the planners"]
-        self._cleared, self._releasing = setup.autostart, False
+        self._cleared = setup.autostart
         self._stream_fits, self._battery_low = True, False
+        self._broken = False
         self._watched = self._moved = -math.inf
 
     @property
@@ -61,12 +62,29 @@ class Flight:
         itinerary = self.rounds.itinerary
         return itinerary.recalled or itinerary.began.get(Stage.HOMEBOUND, math.inf) <= self.rounds.flown
 
+    @property
+    def streaming(self) -> bool:
+        """Some drone would fall if the bridge went away."""
+        return bool(self._streamer.drones.any())
+
     def step(self, now: float) -> None:
+        try:
+            self._advance(now)
+        except Exception as error:
+            if self._broken or not self.swarm.airborne.any():
+                raise
+            self._broken = True
+            self._landings.scripts.clear()
+            self.swarm.log.append(("error", traceback.format_exc()))
+            self._script = self._fail(f"the bridge has a bug: {error!r}")
+        self._streamer.send()
+
+    def _advance(self, now: float) -> None:
         swarm = self.swarm
         gap, swarm.now = now - swarm.now, now
         if gap > STALL:
             self._watchdog.excuse()
-            if self._streamer.drones.any():
+            if self.streaming:
                 # The drones are still at their last setpoints, so go on from there rather than jump.
                 swarm.course.delay(gap - STEP)
         watching = swarm.phase == Phase.FLYING and now >= self._watched + WATCH_PERIOD
@@ -74,12 +92,11 @@ class Flight:
             self._watched = now
             self._buffered.watch()
             self._watchdog.check()
-        if self._script is not None and not _resume(self._script):
+        if self._script is not None and not resume(self._script):
             self._script = None
         if watching and swarm.phase == Phase.FLYING:
             self._respond()
-        self._landings = {drone: script for drone, script in self._landings.items() if _resume(script)}
-        self._streamer.send()
+        self._landings.step()
 
     def hear_progress(self, round_number: int, waiting_for: list[str], finished: bool, holding: bool) -> None:
         """How the planners and the mission stand."""
@@ -111,7 +128,8 @@ class Flight:
     def emergency(self) -> tuple[bool, str]:
         """Cut all motors. It is sent from here, so that it waits for no step and no other call."""
         self.swarm.link.call(ALL, Emergency())
-        self._streamer.drones[:], self._landings = False, {}
+        self._streamer.drones[:] = False
+        self._landings.scripts.clear()
         self.swarm.airborne[:] = False
         self.swarm.alarm("emergency stop")
         self.swarm.enter(Phase.LANDING, "emergency stop: all motors are off")
@@ -119,19 +137,29 @@ class Flight:
         return True, self.swarm.message
 
     def release(self) -> None:
-        """The bridge is about to exit: leave the drones at rest, and in no need of it."""
+        """The bridge is about to exit: bring the drones to rest, and land them where they are."""
         if self._grounded:
-            self._script = ground.call_off(self.swarm) if self.swarm.armed else None
-        self._releasing = self.rounds.ending = True
+            self._script = ground.call_off(self.swarm)
+        elif self.swarm.phase < Phase.LANDING:
+            self.swarm.alarm("the bridge was stopped in flight; the drones land where they come to rest")
+        self.rounds.ending = self._landings.leaving = True
         self.swarm.interruptions += 1
 
     def _guarded(self) -> Script[None]:
         try:
             yield from self._fly()
         except (InputError, ServerHangs) as error:
-            self.swarm.alarm(str(error))
-            yield from self._land_all()
-            self.swarm.enter(Phase.FAILED, str(error))
+            yield from self._fail(str(error))
+
+    def _fail(self, cause: str) -> Script[None]:
+        """Let the drones fly what they have to rest, and land them there."""
+        swarm = self.swarm
+        swarm.alarm(cause)
+        if swarm.phase == Phase.FLYING:
+            swarm.enter(Phase.LANDING, "coming to rest")
+            yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end)
+        if (yield from self._landings.land_all()):
+            swarm.enter(Phase.FAILED, cause)
 
     def _fly(self) -> Script[None]:
         swarm = self.swarm
@@ -147,8 +175,7 @@ class Flight:
         swarm.course = Course(swarm.pads, swarm.now)
         self.rounds.restart(swarm.homes)
         delivery = yield from self._choose_delivery()
-        # Uploads may have taken minutes, and have held up the on-board poses.
-        yield from swarm.until(lambda: swarm.tracker.times.min() > swarm.now - STALL, 1.0)
+        yield from preflight.wait_for_news(swarm)
         preflight.check_drones(swarm)
         swarm.say("taking off")
         if failure := (yield from ground.take_off(swarm)):
@@ -162,12 +189,10 @@ class Flight:
             yield from self._stream_home(str(error))
         yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end + self._streamer.lead)
         self.rounds.flown = self.rounds.round - 1
-        if self._releasing:
-            yield from self._streamer.end(np.flatnonzero(self._streamer.drones).tolist(), hover=True)
-            swarm.enter(Phase.FAILED, "the bridge was stopped in flight; the drones hover where they are")
-            return
-        yield from self._land_all()
-        swarm.enter(Phase.LANDED, f"landed, after {len(swarm.alarms)} alarm(s)" if swarm.alarms else "landed")
+        if (yield from self._landings.land_all()):
+            swarm.enter(
+                Phase.LANDED, f"landed, after {len(swarm.alarms)} alarm(s)" if swarm.alarms else "landed"
+            )
 
     def _choose_delivery(self) -> Script[Script[None]]:
         """Do on the ground what the delivery needs, and return the script that flies it."""
@@ -182,9 +207,7 @@ class Flight:
         swarm.say(f"delivery: legs that start and end at rest, since {cause}")
         yield from legs.preload()
         if not legs.possible_in_flight and not self.rounds.finished:
-            swarm.warn(
-                "an upload in the air would cut off motion capture, so what follows this leg is streamed"
-            )
+            preflight.check_fallback(swarm, self._stream_fits)
         return self._fly_legs()
 
     def _fly_legs(self) -> Script[None]:
@@ -225,16 +248,7 @@ class Flight:
             self._moved = swarm.now
             self._give_up_on_planners()
         self._watchdog.mark_hazards()
-        for drone in np.flatnonzero(swarm.airborne & ~swarm.obeying).tolist():
-            if drone in self._landings:
-                continue
-            if self._watchdog.may_land(drone):
-                self._landings[drone] = ground.land(swarm, self._streamer, drone)
-            elif swarm.now > swarm.hazards_changed + TRAPPED:
-                # The gate cannot plan a way out from inside an obstacle.
-                for other in self._watchdog.below(drone):
-                    if swarm.obeying[other]:
-                        swarm.give_up_on(other, f"is trapped below {swarm.names[drone]}")
+        self._landings.begin_for_those_given_up()
 
     def _give_up_on_planners(self) -> None:
         swarm = self.swarm
@@ -249,17 +263,6 @@ class Flight:
         if swarm.obeying.any():
             swarm.alarm(f"{swarm.named(np.flatnonzero(swarm.obeying))} cannot land, with an obstacle below")
 
-    def _land_all(self) -> Script[None]:
-        """Each drone goes down as soon as no other is below it."""
-        swarm = self.swarm
-        if swarm.airborne.any():
-            swarm.enter(Phase.LANDING, "landing")
-        while swarm.airborne.any() or self._landings:
-            for drone in np.flatnonzero(swarm.airborne).tolist():
-                if drone not in self._landings and not self._watchdog.below(drone):
-                    self._landings[drone] = ground.land(swarm, self._streamer, drone)
-            yield from swarm.sleep(WATCH_PERIOD)
-
     def _repeat_emergency(self) -> Script[None]:
         """A broadcast is not acknowledged, and the end of the flight also ends the server."""
         for _ in range(5):
@@ -267,12 +270,3 @@ class Flight:
             reply = self.swarm.link.call(ALL, Emergency())
         yield from self.swarm.answered([reply], 10.0)
         self.swarm.enter(Phase.FAILED, "emergency stop: all motors are off")
-
-
-def _resume(script: Script[None]) -> bool:
-    """Run a script until it waits. False if it has ended."""
-    try:
-        next(script)
-    except StopIteration:
-        return False
-    return True

@@ -6,7 +6,8 @@ from swarm_bridge.delivery.course import Course, Stretch
 from swarm_bridge.delivery.link import Arm, GoTo, Land, Takeoff
 from swarm_bridge.delivery.pieces import climb_time, straight
 from swarm_bridge.delivery.stream import Streamer
-from swarm_bridge.delivery.swarm import Phase, Script, Swarm
+from swarm_bridge.delivery.swarm import REPLY_TIME, Phase, Script, Swarm
+from swarm_bridge.delivery.tracker import Supervisor
 from swarm_bridge.delivery.watchdog import ON_THE_GROUND, STALE
 
 SPIN_UP = 1.0
@@ -43,6 +44,8 @@ def take_off(swarm: Swarm) -> Script[str | None]:
     # A take-off keeps the drone's own idea of x and y, and trajectories must begin exactly at the home.
     yield from swarm.command({drone: GoTo(swarm.homes[drone], SETTLING) for drone in everyone})
     yield from swarm.sleep(SETTLING)
+    if (off := np.flatnonzero(np.abs(tracker.positions - swarm.homes).max(axis=1) > swarm.tolerance)).size:
+        return f"{swarm.named(off)} cannot hover within robot.margin of where it should be"
     return None
 
 
@@ -55,25 +58,41 @@ def call_off(swarm: Swarm) -> Script[None]:
 
 
 def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
-    """Lower a drone that rests, straight down."""
+    """Lower a drone that rests, straight down. It counts as airborne until it is known to be down."""
     tracker, place = swarm.tracker, swarm.course.states(swarm.now, 1)[drone, 0]
     floor = float(swarm.pads[np.abs(swarm.pads - place)[:, :2].max(axis=1).argmin(), 2])
     duration = climb_time(place[2] - floor, swarm.world.scenario.robot)
-    swarm.course.lower(drone, swarm.now + streamer.lead, floor, duration)
 
-    for _ in range(ATTEMPTS):
-        # A stream carries the descent too, since any hand-over in the air has a moment of risk.
-        if not streamer.drones[drone]:
+    def down() -> bool:
+        if swarm.now - tracker.times[drone] <= STALE:
+            return bool(tracker.positions[drone, 2] < floor + ON_THE_GROUND) or not swarm.airborne[drone]
+        health = tracker.health.get(drone)
+        return health is not None and health.time > began and not health.supervisor & Supervisor.FLYING
+
+    began = swarm.now
+    if not streamer.drones[drone]:
+        answered = yield from swarm.answered([swarm.link.call(drone, Land(floor, duration))], REPLY_TIME)
+        # Setpoints pass a server whose services hang.
+        streamer.drones[drone] = not answered
+        place[2] = min(place[2], tracker.positions[drone, 2] + swarm.tolerance)
+    # A stream carries the descent too, since any hand-over in the air has a moment of risk.
+    swarm.course.lower(drone, swarm.now + streamer.lead, place, floor, duration)
+    for attempt in range(ATTEMPTS):
+        if attempt and streamer.drones[drone]:
+            yield from streamer.hand_over({drone: Land(floor, duration)})
+        elif attempt:
             swarm.link.call(drone, Land(floor, duration))
         yield from swarm.sleep(duration + SETTLING / 2)
-        seen = swarm.now - tracker.times[drone] <= STALE
-        if (down := tracker.positions[drone, 2] < floor + ON_THE_GROUND) or not seen:
+        if (yield from swarm.until(down, 2 * SETTLING)):
             break
+    else:
+        swarm.alarm(
+            f"{swarm.names[drone]} was not seen to land; the flight goes on until it is, or is stopped"
+        )
+        yield from swarm.until(down)
     if streamer.drones[drone]:
-        yield from streamer.end([drone], hover=False)
+        yield from streamer.end(drone)
     swarm.airborne[drone] = False
-    if not (seen and down):
-        swarm.alarm(f"{swarm.names[drone]} was not seen to land")
-    elif swarm.setup.backend.firmware:
+    if swarm.setup.backend.firmware:
         # Only now: disarming in the air cuts the motors.
         yield from swarm.answered([swarm.link.call(drone, Arm(False))], SETTLING)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarm_bridge.delivery import nod
 from swarm_bridge.delivery.course import Stretch
 from swarm_bridge.delivery.link import ALL, GoTo, Start
 from swarm_bridge.delivery.pads import trajectories_clear
@@ -12,18 +13,12 @@ from swarm_bridge.delivery.pieces import MEMORY, compact, glide, moves, stored, 
 from swarm_bridge.delivery.rounds import Rounds
 from swarm_bridge.delivery.swarm import Script, ServerHangs, Swarm
 from swarm_bridge.delivery.uploads import Uploader
-from swarm_core import bezier
 from swarm_core.arrays import Floats
 
-NOD = 2.5
-"""s. A leg opens with a rise and return inside the margin, which is safe whoever starts. The plan's own
-first moves would not do, since a drone that has to wait its turn shows no motion in them."""
-NOD_PEAK = 35 * (3 / 7) ** 3 * (4 / 7) ** 4
-"""The height that one raised control point, the fourth, gives the curve."""
-NOD_SEEN_BY = 1.25
-"""s after the start, which leaves as long again for a stop to arrive."""
 START_SPREAD = 0.2
 """s within which the server must have sent every start."""
+LEAST_SKEW = 0.1
+"""s: a nod cannot be timed more closely."""
 ATTEMPTS = 3
 IDLE_ROUNDS = 4
 """A leg ends after this many rounds in which nothing moves."""
@@ -127,7 +122,7 @@ class Legs:
                 self.rounds.restart(leg.origins)
                 return False
             points, durations = compact(leg.points[drone], self.timing.piece_duration)
-            upload = upload_of(0, 0, np.concatenate([nods[drone], points]), np.append(NOD, durations))
+            upload = upload_of(0, 0, np.concatenate([nods[drone], points]), np.append(nod.NOD, durations))
             yield from self.uploader.send(drone, upload)
             if self.blackouts and swarm.airborne.any():
                 yield from swarm.sleep(LONGEST_BLACKOUT)
@@ -170,16 +165,16 @@ class Legs:
         for attempt in range(1, ATTEMPTS + 1):
             if self._interrupted(leg):
                 break
-            sent, heights = swarm.now, swarm.tracker.positions[:, 2].copy()
+            sent = swarm.now
             replies = [swarm.link.call(target, Start(0)) for target in targets]
             prompt = yield from swarm.answered(replies, START_SPREAD)
             began = (sent + swarm.now) / 2
-            swarm.course.append(Stretch(began, self._nods(leg), NOD))
-            plan_time = leg.first * self.timing.period
-            swarm.course.append(Stretch(began + NOD, leg.points, self.timing.piece_duration, plan_time))
-            waiting = (yield from self._watch_nods(leg, heights, began)) if prompt else set(movers)
+            swarm.course.append(Stretch(began, self._nods(leg), nod.NOD))
+            delay, waiting = (yield from self._watch_nods(leg, began)) if prompt else (0.0, set(movers))
             if not waiting and not self._interrupted(leg):
-                return began + NOD
+                start, plan_time = began + delay + nod.NOD, leg.first * self.timing.period
+                swarm.course.append(Stretch(start, leg.points, self.timing.piece_duration, plan_time))
+                return start
             yield from self._abort(leg, broadcast=targets == [ALL] and bool(swarm.airborne.all()))
             if self._interrupted(leg):
                 break
@@ -191,14 +186,19 @@ class Legs:
                 swarm.give_up_on(drone, f"missed {ATTEMPTS} starts")
         return None
 
-    def _watch_nods(self, leg: Leg, heights: Floats, began: float) -> Script[set[int]]:
-        """The drones that are not seen to rise from their (n,) heights."""
-        swarm, waiting = self.swarm, set(leg.movers)
-        while swarm.now < began + NOD_SEEN_BY and not self._interrupted(leg):
-            risen = swarm.tracker.positions[:, 2] - heights >= self.nod_height / 2
-            waiting -= set(np.flatnonzero(risen).tolist())
+    def _watch_nods(self, leg: Leg, began: float) -> Script[tuple[float, set[int]]]:
+        """How late the swarm is, and the drones that did not nod, or not in step with the others."""
+        swarm, samples = self.swarm, []
+        while not samples or (swarm.now < began + nod.SEEN_BY and not self._interrupted(leg)):
+            samples.append([swarm.tracker.times - began, swarm.tracker.positions[:, 2].copy()])
             yield
-        return waiting
+        times, altitudes = np.array(samples).transpose(1, 2, 0)
+        delays = {
+            drone: nod.delay_of(times[drone], altitudes[drone], self.nod_height) for drone in leg.movers
+        }
+        common = float(np.median([delay for delay in delays.values() if delay <= nod.LATEST] or [0.0]))
+        skew = max(swarm.tolerance / swarm.world.scenario.robot.max_speed, LEAST_SKEW)
+        return common, {drone for drone, delay in delays.items() if abs(delay - common) > skew}
 
     def _abort(self, leg: Leg, broadcast: bool) -> Script[None]:
         swarm = self.swarm
@@ -227,9 +227,7 @@ class Legs:
         yield from swarm.sleep(duration)
 
     def _nods(self, leg: Leg) -> Floats:
-        nods = bezier.resting(leg.origins, 1)
-        nods[leg.movers, 0, 3, 2] += self.nod_height / NOD_PEAK
-        return nods
+        return nod.nods(leg.origins, self.nod_height * moves(leg.points).any(axis=1))
 
     def _duration(self, leg: Leg) -> float:
         return Stretch(0.0, leg.points, self.timing.piece_duration).end

@@ -9,8 +9,8 @@ from swarm_bridge.delivery.pieces import MEMORY
 from swarm_bridge.delivery.radio import RadioBudget, budget_of, crowded_channels, shared_mocap_ids
 from swarm_bridge.delivery.stream import RANGE
 from swarm_bridge.delivery.swarm import LEAST_MARGIN, Phase, Script, Setup, Swarm
-from swarm_bridge.delivery.tracker import Supervisor
-from swarm_bridge.delivery.watchdog import STALE
+from swarm_bridge.delivery.tracker import Source, Supervisor
+from swarm_bridge.delivery.watchdog import SILENT, STALE
 from swarm_core.errors import InputError
 from swarm_core.scenario import Scenario
 from swarm_core.timing import Timing
@@ -20,6 +20,8 @@ LONGEST_WAIT = 300.0
 STATUS_WAIT = 3.0
 STEADY = 0.03
 """m by which a drone on its pad may seem to move."""
+AGREEMENT = 0.05
+"""m between a drone's own estimate, from which it takes off, and motion capture."""
 HIGHEST_PAD = 0.3
 """m above its `initial_position`; a drone that is higher is taken to be flying."""
 FASTEST_STREAM = 1.5
@@ -90,10 +92,33 @@ def check_drones(swarm: Swarm) -> None:
             raise InputError(f"the tracker has lost {name}")
         if np.abs(tracker.positions[index] - swarm.pads[index]).max() > STEADY:
             raise InputError(f"{name} has moved on its pad, or its position is not steady")
+        if (gap := np.abs(tracker.estimates[index] - tracker.positions[index]).max()) > AGREEMENT:
+            raise InputError(f"the estimate on board {name} is {gap:.2f} m from its tracked position")
+        if health is not None and swarm.now - health.time > SILENT:
+            raise InputError(f"{name} has stopped sending its status; check its radio link")
         if health is not None and health.supervisor & Supervisor.DOWN:
             raise InputError(f"{name} has tumbled or is locked; set it upright and reboot it")
         if health is not None and (health.low_power or health.voltage < (drone.voltage_critical or 0)):
             raise InputError(f"the battery of {name} is too low to fly, at {health.voltage:.2f} V")
+
+
+def wait_for_news(swarm: Swarm) -> Script[None]:
+    """Uploads may have taken minutes, and have held up on-board poses and status."""
+    tracker, since = swarm.tracker, swarm.now - STALE / 2
+    yield from swarm.until(
+        lambda: min([tracker.times.min(), *(each.time for each in tracker.health.values())]) > since, SILENT
+    )
+
+
+def check_fallback(swarm: Swarm, stream_fits: bool) -> None:
+    """For a flight whose later legs cannot be uploaded."""
+    cause = "an upload in the air would cut off motion capture"
+    if not stream_fits or swarm.world.scenario.robot.max_speed > FASTEST_STREAM:
+        raise InputError(
+            f"the mission needs more than one leg, {cause}, and a stream would exceed the radio budget or "
+            f"{FASTEST_STREAM} m/s: use backend:=cpp, or raise trajectory.piece_duration"
+        )
+    swarm.warn(f"{cause}, so what follows this leg is streamed")
 
 
 def review_radio(swarm: Swarm) -> RadioBudget | None:
@@ -129,4 +154,7 @@ def _missing(swarm: Swarm, planners: list[str]) -> str:
         return f"Crazyswarm2, which does not offer {services[0]}"
     if len(untracked):
         return f"the pose of {swarm.named(untracked)} on /poses, /NAME/pose or /tf"
+    unseen = np.flatnonzero(swarm.tracker.sources != Source.MOTION_CAPTURE)
+    if len(unseen) and (swarm.setup.mocap or swarm.tracker.motion_capture):
+        return f"motion capture to see {swarm.named(unseen)}"
     return ", ".join(planners)

@@ -63,7 +63,7 @@ class Rounds:
         self.delivery: Delivery | None = None
         self.ending = False
         """No more rounds are wanted, wherever the drones are."""
-        self._first_map = swarm.world
+        self._opened = NONE
         self._begin(swarm.homes)
 
     @property
@@ -83,6 +83,8 @@ class Rounds:
 
     def restart(self, positions: Floats) -> None:
         """Abandon what has not been flown. The drones rest at (n, 3) positions instead."""
+        # A delivery for the abandoned plan may still come, and must not be taken for the new one.
+        self.round = max(self.round, self._opened + 1)
         self.epoch, self.last_move = self.epoch + 1, self.flown
         self.itinerary.roll_back(self.flown, self.round)
         self._begin(positions)
@@ -95,7 +97,7 @@ class Rounds:
             np.flatnonzero(swarm.obeying & ~self._joined),
         )
         closed = self._follower.closed
-        self.delivery = None
+        self.delivery, self._opened = None, self.round
         self.ticks.append(
             Tick(
                 round=self.round,
@@ -143,7 +145,7 @@ class Rounds:
     def braking(self) -> bool:
         """The map has changed under a trajectory, so the delivery may be a joint brake: unsafe in part."""
         world = self.swarm.world
-        return world is not self._first_map and not trajectories_clear(
+        return world is not self.swarm.first_world and not trajectories_clear(
             world, self.points[self.swarm.obeying], world.half(-BRAKING_SLACK)
         )
 

@@ -1,14 +1,15 @@
 """Delivery by streaming setpoints from the committed trajectories."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from swarm_bridge.delivery.course import Stretch
-from swarm_bridge.delivery.link import EndStream, GoTo
+from swarm_bridge.delivery.link import EndStream, GoTo, Land
 from swarm_bridge.delivery.radio import STREAM_RATES
 from swarm_bridge.delivery.rounds import PATIENCE, Rounds
-from swarm_bridge.delivery.swarm import STEP, Script, Swarm
+from swarm_bridge.delivery.swarm import REPLY_TIME, STEP, Script, Swarm
 from swarm_core.arrays import Floats
 
 GRAVITY = 9.81
@@ -16,6 +17,8 @@ LATENCY = 0.015
 """s from the bridge to a drone."""
 DRAIN = 0.1
 """s for queued setpoints to arrive. One that comes after a command cancels it."""
+ANSWER = 0.2
+"""s for the server to answer in a hand-over. A drone levels out 0.5 s after its last setpoint."""
 RANGE = 32.767
 """m: a setpoint holds millimetres in 16 bits."""
 
@@ -56,21 +59,30 @@ class Streamer:
             states[:, 3] = body_rates(states[:, 2], states[:, 3])
             swarm.link.stream(np.flatnonzero(self.drones), states)
 
-    def end(self, drones: list[int], hover: bool) -> Script[None]:
-        """Stop streaming to drones that rest on the ground or, with `hover`, in the air."""
-        swarm = self.swarm
+    def end(self, drone: int) -> Script[None]:
+        """Stop streaming to a drone that is on the ground."""
+        self.drones[drone] = False
+        if self.swarm.setup.backend.firmware:
+            yield from self.swarm.sleep(DRAIN)
+            yield from self.swarm.answered([self.swarm.link.call(drone, EndStream())], ANSWER)
+
+    def hand_over(self, plans: Mapping[int, GoTo | Land]) -> Script[bool]:
+        """Leave resting drones to their on-board planners. If the server does not answer, stream on."""
+        swarm, drones = self.swarm, list(plans)
         self.drones[drones] = False
         if not swarm.setup.backend.firmware:
             # A simulated drone keeps its last setpoint, and `go_to` after a stream ends Crazyswarm2's.
-            return
+            return True
         yield from swarm.sleep(DRAIN)
-        if hover:
-            # The on-board planner needs a plan before it gets control, or it cuts the motors.
-            places = swarm.course.states(swarm.now, 1)[:, 0]
-            for drone in drones:
-                swarm.link.call(drone, GoTo(places[drone], 1.0))
+        # The on-board planner needs a plan before it gets control, or it cuts the motors.
+        if (yield from swarm.answered([swarm.link.call(*each) for each in plans.items()], ANSWER)):
             yield from swarm.sleep(DRAIN / 2)
-        yield from swarm.answered([swarm.link.call(drone, EndStream()) for drone in drones], 0.5)
+            replies = [swarm.link.call(drone, EndStream()) for drone in drones]
+            # It is too late to turn back: a setpoint would cancel the plan that has just been given.
+            yield from swarm.answered(replies, REPLY_TIME)
+            return True
+        self.drones[drones] = True
+        return False
 
 
 def fly_streamed(swarm: Swarm, rounds: Rounds, streamer: Streamer) -> Script[None]:

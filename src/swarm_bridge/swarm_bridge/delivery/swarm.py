@@ -30,6 +30,15 @@ SIMULATED_TOLERANCE = 0.15
 """m of tracking error allowed in a simulator, where the scenario's margin leaves no room for any."""
 
 
+def resume(script: Script[None]) -> bool:
+    """Run a script until it waits. False if it has ended."""
+    try:
+        next(script)
+    except StopIteration:
+        return False
+    return True
+
+
 class ServerHangs(SwarmError):
     """A call to one drone has not returned. The server serves no other drone until it does."""
 
@@ -54,6 +63,8 @@ class Setup:
     mocap_rate: float = 100.0
     autostart: bool = True
     stay: bool = False
+    mocap: bool = False
+    """Every drone must be seen by motion capture."""
 
 
 class Swarm:
@@ -61,6 +72,8 @@ class Swarm:
 
     def __init__(self, world: World, setup: Setup, link: Link, tracker: Tracker) -> None:
         self.world, self.setup, self.link, self.tracker = world, setup, link, tracker
+        self.first_world = world
+        """The map without the hazards, or whatever else has been added in flight."""
         self.names = [robot.name for robot in world.scenario.robots]
         margin, count = world.scenario.robot.margin, len(self.names)
         self.tolerance = margin if margin >= LEAST_MARGIN else SIMULATED_TOLERANCE

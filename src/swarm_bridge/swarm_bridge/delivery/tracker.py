@@ -35,6 +35,7 @@ class Health:
     supervisor: int
     voltage: float
     low_power: bool
+    time: float
 
 
 class Tracker:
@@ -46,6 +47,8 @@ class Tracker:
         self.sources = np.full(drones, Source.NOTHING.value)
         self.oriented = np.zeros(drones, np.bool_)
         """(n,): motion capture gives the attitude too, which doubles its share of the radio."""
+        self.estimates: Floats = np.full((drones, 3), np.nan)
+        """(n, 3), m: where each drone itself believes it is."""
         self.health: dict[int, Health] = {}
 
     def see(
@@ -56,6 +59,8 @@ class Tracker:
         source: Source,
         oriented: bool = False,
     ) -> None:
+        if source == Source.ON_BOARD:
+            self.estimates[drone] = position
         # An on-board estimate goes on, and drifts, when motion capture is lost. It must not hide that.
         if source >= self.sources[drone] and math.isfinite(sum(position)):
             self.positions[drone], self.times[drone] = position, time

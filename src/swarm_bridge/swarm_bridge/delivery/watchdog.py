@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from swarm_bridge.delivery.pads import inside
+from swarm_bridge.delivery.pads import columns_clear, inside
 from swarm_bridge.delivery.swarm import Swarm
-from swarm_bridge.delivery.tracker import Source, Supervisor
+from swarm_bridge.delivery.tracker import Health, Source, Supervisor
 from swarm_core.arrays import Floats
 
 POSE_WINDOW = np.linspace(-0.1, 0.025, 6)
@@ -13,6 +13,8 @@ STALE = 0.4
 """s without a pose after which the swarm is brought to rest."""
 GONE = 2.0
 """s without a pose after which a drone is given up."""
+SILENT = 4.0
+"""s without a status, which comes once a second, after which a drone's radio link is in doubt."""
 ASTRAY = 0.3
 """s for which a tracking error must last."""
 EMPTY = 3.1
@@ -25,12 +27,18 @@ ON_THE_GROUND = 0.15
 _OUTWARD = np.array([[-1.0], [1.0]])
 
 
+def _is_low(health: Health) -> bool:
+    return health.low_power or 0 < health.voltage < EMPTY
+
+
 class Watchdog:
     def __init__(self, swarm: Swarm) -> None:
         self.swarm = swarm
         self._heard = np.full(len(swarm.names), -np.inf)
         self._on_course = np.full(len(swarm.names), -np.inf)
         self._landed: set[int] = set()
+        self._silent: set[int] = set()
+        self._listening_since = -np.inf
 
     def excuse(self) -> None:
         """Count from now: the bridge itself was not listening."""
@@ -40,6 +48,7 @@ class Watchdog:
         swarm, tracker = self.swarm, self.swarm.tracker
         self._heard = np.maximum(self._heard, tracker.times)
         if swarm.uploading:
+            self._listening_since = swarm.now
             # The server passes on no on-board estimates during an upload.
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         errors, silence = self._errors(), swarm.now - self._heard
@@ -56,6 +65,12 @@ class Watchdog:
                 swarm.give_up_on(drone, f"has had no pose for {GONE:.0f} s")
             elif tracker.times[drone] - self._on_course[drone] > ASTRAY:
                 swarm.give_up_on(drone, f"is {errors[drone]:.2f} m off its trajectory")
+        for drone, health in tracker.health.items():
+            if swarm.now - max(health.time, self._listening_since) > SILENT and drone not in self._silent:
+                self._silent.add(drone)
+                swarm.alarm(
+                    f"{swarm.names[drone]} has sent no status for {SILENT:.0f} s; check its radio link"
+                )
         stale = np.flatnonzero(swarm.obeying & swarm.airborne & (silence > STALE))
         if len(stale) and not swarm.paused:
             swarm.interruptions += 1
@@ -66,7 +81,7 @@ class Watchdog:
         return [
             drone
             for drone, health in self.swarm.tracker.health.items()
-            if self.swarm.obeying[drone] and (health.low_power or 0 < health.voltage < EMPTY)
+            if self.swarm.obeying[drone] and _is_low(health)
         ]
 
     def mark_hazards(self) -> None:
@@ -93,10 +108,16 @@ class Watchdog:
             box[0, 2] = min(swarm.world.scenario.workspace.min[2], swarm.pads[drone, 2])
             swarm.hazards[drone], swarm.hazards_changed = box, swarm.now
 
-    def may_land(self, drone: int) -> bool:
-        """A drone has come to rest, and no other is or will be below it."""
-        resting = np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3
-        return bool(resting) and not self.below(drone)
+    def rests(self, drone: int) -> bool:
+        return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3)
+
+    def above_an_obstacle(self, drone: int) -> bool:
+        """A drone is better off hovering, as long as it is tracked and has charge."""
+        swarm, health = self.swarm, self.swarm.tracker.health.get(drone)
+        if not self._seen(drone) or (health is not None and _is_low(health)):
+            return False
+        place = swarm.course.states(swarm.now, 1)[drone]
+        return not columns_clear(swarm.first_world, place, swarm.pads[drone, 2:])[0]
 
     def below(self, drone: int) -> list[int]:
         """The drones in the air that are, or will be, in the way of this one's descent."""
