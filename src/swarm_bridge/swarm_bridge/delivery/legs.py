@@ -188,7 +188,8 @@ class Legs:
 
     def _watch_nods(self, leg: Leg, began: float) -> Script[tuple[float, set[int]]]:
         """How late the swarm is, and the drones that did not nod, or not in step with the others."""
-        swarm, samples = self.swarm, []
+        swarm = self.swarm
+        samples: list[list[Floats]] = []
         while not samples or (swarm.now < began + nod.SEEN_BY and not self._interrupted(leg)):
             samples.append([swarm.tracker.times - began, swarm.tracker.positions[:, 2].copy()])
             yield
@@ -227,7 +228,7 @@ class Legs:
         yield from swarm.sleep(duration)
 
     def _nods(self, leg: Leg) -> Floats:
-        return nod.nods(leg.origins, self.nod_height * moves(leg.points).any(axis=1))
+        return nod.nods(leg.origins, np.where(moves(leg.points).any(axis=1), self.nod_height, 0.0))
 
     def _duration(self, leg: Leg) -> float:
         return Stretch(0.0, leg.points, self.timing.piece_duration).end
