@@ -53,3 +53,9 @@ def test_a_worlds_own_solution_is_legal_and_visits_every_goal(seed):
         solid = np.array(each.points) if isinstance(each, Hull) else box_corners(each.min, each.max)
         faces = ConvexHull((solid[:, None] + box_corners(-half, half)).reshape(-1, 3)).equations
         assert ((samples @ faces[:, :3].T + faces[:, 3]).max(axis=1) >= spare).all()
+
+
+def test_two_plans_do_not_take_turns_as_the_robots_weights_shift():
+    summary = fly_scenario(check_scenario(solvable_world(897).scenario)).summary
+    assert summary.arrived == summary.robots
+    assert summary.rounds < 80

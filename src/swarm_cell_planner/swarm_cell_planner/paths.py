@@ -67,6 +67,8 @@ class PathKeeper:
             self._trouble = Trouble.NO_TROUBLE
 
         plan = self._mended(district, tasks, [task for task, _ in guests.values()])
+        if self._idle_rounds >= PATIENCE:
+            weights = np.ones(len(weights))  # Weights that shift would let two plans take turns for ever.
         if self._settings.lns and tasks:
             plan.improve(weights, self._random, LNS_WORK * len(tasks))
         paths = [path for path in plan.paths if path is not None]
