@@ -42,7 +42,7 @@ def test_every_package_is_covered():
     assert {path.name for path in SOURCE.iterdir() if (path / path.name).is_dir()} == set(MAY_IMPORT)
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_imports_go_one_way(package):
     for module, imported in modules_of(package).items():
         packages = {name.split(".")[0] for name in imported} & set(MAY_IMPORT)
