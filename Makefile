@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS = 1
 # Without cached bytecode every node would compile scipy and numba anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo graph test lint test-planner test-ros ros lock-ros
+.PHONY: demo graph test lint kernels test-planner test-ros ros lock-ros
 
 demo: .venv/.base
 	$(BIN)/swarm run lab24 --out runs/lab24
@@ -21,7 +21,13 @@ demo: .venv/.base
 graph: ros
 	$(WITH_ROS) swarm-graph lab24 octomap:=config/lab24.bt out:=runs/lab24-graph
 
-test: lint test-planner test-ros
+test:
+	$(MAKE) --no-print-directory -j 2 $(if $(filter True,$(ROS_WHEELS)),ros) kernels lint
+	$(MAKE) --no-print-directory test-planner test-ros
+
+# Compiles them once, instead of in every process that the tests start.
+kernels: .venv/.dev
+	$(BIN)/python -c "from swarm_sim import api; api.fly('door12')"
 
 lint: .venv/.dev
 	$(BIN)/ruff check
