@@ -57,6 +57,7 @@ class Router:
         if len(missing) < len(demands) and (renewing or self.graph.excess(routes.values()) > self.excess):
             routes = self._renewed(routes, demands)
 
+        self._teams.relieve(routes.values())
         self._routes, leaders = routes, self._teams.leaders
         if self._published is None or routes != old or (leaders != old_leaders).any():
             regions: Ints = np.array([region for route in routes.values() for region in route], np.int64)

@@ -3,9 +3,15 @@
 Each cell's own order of moves has no cycle, but waits through local goals can form one across cells,
 and a cell alone may have no solution. Its planner then reports the robot, and the cells around the
 robot become a team, which grows until it has a plan. A team of all cells has the whole roadmap.
+
+A local goal also passes only one robot in about two rounds. So two cells become a team, too, while
+the routes would form long queues at the face between them.
 """
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +25,10 @@ SETTLING = 3
 """Rounds that a new team gets to report back, before it may grow again."""
 LIFETIME = 10
 """Rounds that a team lasts at least."""
+LONGEST_QUEUE = 3
+"""Robots that may be routed through a face for each of its local goals."""
+MOST_VERTICES = 6000
+"""Queues never make a team larger than this, since it could not be planned in time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +42,12 @@ class Teams:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._causes: dict[int, _Cause] = {}
+        goals = layout.local_goals
+        self._lanes = Counter(
+            zip(layout.sources[goals].tolist(), layout.regions[goals].tolist(), strict=True)
+        )
+        self._sizes = np.bincount(layout.region_cells[layout.regions], minlength=layout.tree.count)
+        self._jammed: list[tuple[int, int]] = []
         self.leaders: Ints = self._joined()
         """(cells,): the lowest cell of each cell's team."""
 
@@ -57,6 +73,20 @@ class Teams:
                 self._causes[robot] = _Cause(state.goals[row].tobytes(), state.round, grown)
         self.leaders = self._joined()
 
+    def relieve(self, routes: Iterable[tuple[int, ...]]) -> None:
+        """Join the cells at each face that too many routes pass, the worst first, until none passes it."""
+        loads = Counter(link for route in routes for link in pairwise(route) if link in self._lanes)
+        if (jammed := [link for link in self._jammed if loads[link]]) != self._jammed:
+            self._jammed = jammed
+            self.leaders = self._joined()
+        for link in sorted(loads, key=lambda link: -loads[link] / self._lanes[link]):
+            if loads[link] <= LONGEST_QUEUE * self._lanes[link]:
+                break
+            first, second = self.leaders[self._layout.region_cells[list(link)]]
+            if first != second and self._sizes[np.isin(self.leaders, (first, second))].sum() <= MOST_VERTICES:
+                self._jammed.append(link)
+                self.leaders = self._joined()
+
     def _grown(self, team: Bools, state: SwarmState, row: int) -> Bools:
         """The team with the cells nearest to the robot."""
         grown, reach = team.copy(), 2 * self._layout.roadmap.spacing
@@ -69,7 +99,10 @@ class Teams:
 
     def _joined(self) -> Ints:
         layout, count = self._layout, self._layout.tree.count
-        pairs = [layout.region_cells[layout.welds]]
+        pairs = [
+            layout.region_cells[layout.welds],
+            *(layout.region_cells[np.array([link])] for link in self._jammed),
+        ]
         for cause in self._causes.values():
             cells = np.flatnonzero(cause.cells)
             pairs.append(np.column_stack([cells[:-1], cells[1:]]))

@@ -11,6 +11,7 @@ from swarm_core.scenario_file import parse_scenario
 from swarm_core.world import World
 from swarm_highlevel.bisection import bisect_graph, soft_margin_plane
 from swarm_highlevel.layout import build_layout
+from swarm_highlevel.teams import LONGEST_QUEUE, Teams
 
 
 def room(seed, partition, connectivity=18, height=3.0):
@@ -113,6 +114,20 @@ def test_the_paper_s_grid_has_only_edges_along_the_axes():
         ).max()
 
     assert [most_axes(each) for each in (6, 18, 26)] == [(6, 1), (18, 2), (26, 3)]
+
+
+def test_two_cells_are_a_team_while_their_face_would_have_long_queues():
+    _, layout = room(1, {"cells": 5})
+    teams, goals = Teams(layout), layout.local_goals
+    apart = teams.leaders
+    faces = list(zip(layout.sources[goals].tolist(), layout.regions[goals].tolist(), strict=True))
+    face = next(face for face in faces if len(set(apart[layout.region_cells[list(face)]])) == 2)
+    most, sizes = LONGEST_QUEUE * faces.count(face), []
+    for robots in (most, most + 1, 1, 0):
+        teams.relieve([face] * robots)
+        sizes.append(len(set(teams.leaders[layout.region_cells[list(face)]])))
+    assert sizes == [2, 1, 1, 2]
+    assert (teams.leaders == apart).all()
 
 
 def test_more_cells_than_vertices_are_refused():

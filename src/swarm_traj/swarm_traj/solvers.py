@@ -38,7 +38,6 @@ def solve_osqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:
         eps_abs=1e-8,
         eps_rel=1e-9,
         max_iter=10_000,
-        polishing=True,
         # By default the interval follows the clock, and results would not repeat.
         adaptive_rho_interval=50,
         verbose=False,
