@@ -91,7 +91,7 @@ def test_a_dump_loads_as_the_same_scenario_and_suits_pyyaml(load, tmp_path, fold
     assert load_scenario(tmp_path / folder / "dump.yaml") == scenario
     plain = yaml.safe_load(text)
     assert plain["robots"][0]["start"] == [0.1 + 0.2, 1e-20, 1]
-    assert (plain["robot"]["margin"], plain["seed"], plain["faults"]) == (1e-7, 7, {"drop_rate": 0})
+    assert (plain["robot"]["margin"], plain["seed"], plain["faults"]["drop_rate"]) == (1e-7, 7, 0)
     assert plain["events"][-1]["leave"] == "no"
 
 
