@@ -6,6 +6,7 @@ from swarm_core.arrays import Ints, offsets_of
 from swarm_core.exchange import NONE, Routes, SwarmState
 from swarm_core.layout import Layout, Locator
 from swarm_core.world import World
+from swarm_highlevel.faces import lanes_of, worth_routing
 from swarm_highlevel.routing import RegionGraph, Route, solve
 from swarm_highlevel.teams import Teams
 
@@ -27,7 +28,11 @@ class Router:
         lengths = np.linalg.norm(
             layout.centres[layout.links[:, 0]] - layout.centres[layout.links[:, 1]], axis=1
         )
-        self.graph = RegionGraph(layout.region_cells, layout.links, lengths, np.array(limits, np.float64))
+        lanes = lanes_of(layout)
+        kept = worth_routing(layout.links, lengths, np.array([lanes[a, b] for a, b in layout.links.tolist()]))
+        self.graph = RegionGraph(
+            layout.region_cells, layout.links[kept], lengths[kept], np.array(limits, np.float64)
+        )
         self.excess = 0
         """Entries of the current routes over the influx limits."""
         self._routes: dict[int, Route] = {}

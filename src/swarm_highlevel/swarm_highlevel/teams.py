@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 from swarm_core.arrays import Bools, Ints
 from swarm_core.exchange import NONE, SwarmState
 from swarm_core.layout import Layout
+from swarm_highlevel.faces import lanes_of
 
 SETTLING = 3
 """Rounds that a new team gets to report back, before it may grow again."""
@@ -42,10 +43,7 @@ class Teams:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._causes: dict[int, _Cause] = {}
-        goals = layout.local_goals
-        self._lanes = Counter(
-            zip(layout.sources[goals].tolist(), layout.regions[goals].tolist(), strict=True)
-        )
+        self._lanes = lanes_of(layout)
         self._sizes = np.bincount(layout.region_cells[layout.regions], minlength=layout.tree.count)
         self._jammed: list[tuple[int, int]] = []
         self.leaders: Ints = self._joined()

@@ -10,6 +10,7 @@ from swarm_core.obstacles import segments_clear
 from swarm_core.scenario_file import parse_scenario
 from swarm_core.world import World
 from swarm_highlevel.bisection import bisect_graph, soft_margin_plane
+from swarm_highlevel.faces import worth_routing
 from swarm_highlevel.layout import build_layout
 from swarm_highlevel.teams import LONGEST_QUEUE, Teams
 
@@ -128,6 +129,14 @@ def test_two_cells_are_a_team_while_their_face_would_have_long_queues():
         sizes.append(len(set(teams.leaders[layout.region_cells[list(face)]])))
     assert sizes == [2, 1, 1, 2]
     assert (teams.leaders == apart).all()
+
+
+@pytest.mark.parametrize(
+    ("lanes", "kept"), [([9, 9, 1], False), ([9, 9, 9], True), ([9, 9, 0], True), ([9, 2, 1], True)]
+)
+def test_a_corner_is_no_route_where_wide_faces_lead_round_it(lanes, kept):
+    links, lengths = np.array([[0, 1], [1, 2], [0, 2]]), np.array([1, 1, 1.4])
+    assert worth_routing(links, lengths, np.array(lanes)).tolist() == [True, True, kept]
 
 
 def test_more_cells_than_vertices_are_refused():
