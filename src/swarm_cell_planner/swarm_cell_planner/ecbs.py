@@ -119,9 +119,7 @@ class _Tree:
         """At the first conflict, either one robot gives up its element, or the other keeps clear of it."""
         step, robot = np.argwhere(self._clashes().T)[0].tolist()
         element = self.marked[robot][step]
-        blocked = self.graph.conflicts[
-            self.graph.conflict_offsets[element] : self.graph.conflict_offsets[element + 1]
-        ]
+        blocked = self.graph.conflicts_of(element)
         clashing = np.flatnonzero(np.isin([timeline[step] for timeline in self.marked], blocked))
         other = int(clashing[clashing != robot][0])
         return _Constraint(robot, step, np.array([element])), _Constraint(other, step, blocked)

@@ -29,6 +29,10 @@ class Graph(NamedTuple):
     step_cost: float
     """m: the cost of waiting for a step."""
 
+    def conflicts_of(self, element: int) -> Ints:
+        """The elements that conflict with one, itself included."""
+        return self.conflicts[self.conflict_offsets[element] : self.conflict_offsets[element + 1]]
+
 
 @dataclass(frozen=True, eq=False)
 class Task:

@@ -34,7 +34,7 @@ class Parking:
             queue.append((request.stays, self._tickets[key], request.robot, request))
 
         def near(element: int) -> Ints:
-            conflicts = graph.conflicts[graph.conflict_offsets[element] : graph.conflict_offsets[element + 1]]
+            conflicts = graph.conflicts_of(element)
             return conflicts[conflicts < len(graph.points)]
 
         places, taken, waiting = {}, np.zeros(len(graph.points), np.bool_), []

@@ -26,7 +26,7 @@ class Sides:
 
     def __init__(self, board: Board, robot: int) -> None:
         graph, task = board.graph, board.tasks[robot]
-        blocked = graph.conflicts[graph.conflict_offsets[task.goal] : graph.conflict_offsets[task.goal + 1]]
+        blocked = graph.conflicts_of(task.goal)
         self._backward = arcs_without(graph, blocked if task.stays else blocked[:0]).T.tocsr()
         self._pieces = connected_components(self._backward, directed=False)[1]
         self._board, self._robot, self._places = board, robot, list(board.places)
