@@ -2,23 +2,16 @@
 
 from collections.abc import Callable
 
-import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+
+from swarm_core.ros.process import bare_node
 
 
 class PolledNode:
     """rclpy's cost for each message grows with the entities that it waits on, and there are ten a drone."""
 
     def __init__(self, name: str) -> None:
-        self.node = rclpy.create_node(
-            name,
-            namespace="swarm",
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-        )
+        self.node = bare_node(name)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
 

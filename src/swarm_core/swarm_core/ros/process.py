@@ -27,6 +27,18 @@ HEARTBEAT = 1.0
 Value = TypeVar("Value")
 
 
+def bare_node(name: str) -> Any:
+    """A node without parameter services or /rosout, which at one node a robot would swamp discovery."""
+    return rclpy.create_node(
+        name,
+        namespace="swarm",
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+    )
+
+
 class Process:
     """`node` is the process's own. Nodes that share it, one a cell or a robot, come from `add_node`."""
 
@@ -47,15 +59,7 @@ class Process:
         self._setup_cpu: float | None = None
 
     def add_node(self, name: str) -> Any:
-        """A node without parameter services or /rosout, which at one node a robot would swamp discovery."""
-        node = rclpy.create_node(
-            name,
-            namespace="swarm",
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-        )
+        node = bare_node(name)
         self.executor.add_node(node)
         return node
 
