@@ -75,6 +75,9 @@ class GateNode:
         self._publish_state(self._opened, GOALS_BY)
         while gate.alarms:
             alarm, event = gate.alarms.pop(0), topics.EVENTS.type
+            if alarm.robot not in gate.ledger.robots:
+                # The bridge has given it up, and the obstacle is the drone itself.
+                continue
             text = f"{gate.world.scenario.robots[alarm.robot].name}: {alarm.reason}"
             self._process.node.get_logger().error(text)
             self._events.publish(
