@@ -1,5 +1,6 @@
 """A process of the graph: its nodes on one thread, its signals and its diagnostics."""
 
+import gc
 import os
 import signal
 import socket
@@ -181,4 +182,6 @@ def run(name: str, build: Callable[[Process], object]) -> NoReturn:
     # Ctrl-C comes twice under `ros2 launch`, and Python drops its handlers while it exits.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     rclpy.shutdown()
+    # Collecting all that was imported, only to exit, takes a third of a second.
+    gc.freeze()
     sys.exit(process.status)
