@@ -66,7 +66,7 @@ class Client:
     def poll(self) -> None:
         """Take in the replies that have come."""
         if self._unanswered():
-            self._polled.drain(self._unanswered, len(self._pending))
+            self._polled.serve()
 
     def missing(self) -> list[str]:
         services = [client.srv_name for client in self._clients.values() if not client.service_is_ready()]

@@ -1,8 +1,9 @@
 """A node that is served once a step, rather than at every message."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 
 from swarm_core.ros.process import bare_node
 
@@ -14,6 +15,14 @@ class PolledNode:
         self.node = bare_node(name)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
+
+    def serve(self) -> None:
+        """Serve all that is ready. Each reply leaves a task behind, which would end a `drain` early."""
+        with suppress(TimeoutException):
+            while True:
+                handler, _, _ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+                handler()
+                handler.result()
 
     def drain(self, progress: Callable[[], int], limit: int) -> None:
         """Serve up to `limit` messages, until one pass leaves `progress` unchanged."""
