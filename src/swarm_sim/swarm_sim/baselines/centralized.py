@@ -32,6 +32,8 @@ RUN_UP = 2
 """Steps of waiting added before and after the paths, in which the robots can gather and lose speed."""
 REFINEMENTS = 2
 """How often the corridors are rebuilt around the last trajectories."""
+WEIGHTS = (0.0, 0.1, 1.0, 0.01, 5e-4)
+"""Acceleration weighs most, since its peak sets the pace for all."""
 REACH = 1.5
 """How far a corridor extends from its step, in grid spacings."""
 _HALF = np.array([0, 0, 0, 0, 0, 1 / 8, 5 / 16, 1 / 2])
@@ -80,40 +82,38 @@ def _paths(world: World, district: District, starts: Floats, goals: Floats) -> F
 
 
 def _trajectories(world: World, steps: Floats, reach: float, effort: Effort) -> list[Trajectory]:
-    """The quickest of the refinements. Only the first pass counts as the time for a trajectory."""
-    smoother, count = Smoother(effort.stopwatch), steps.shape[1]
-    curves = list(steps[:, :, :1] + _STOP_AND_GO * np.diff(steps, axis=2))
-    with effort.timing("trajectories") as call:
-        call.units, curves = len(steps), _smoothed(world, smoother, steps, curves, reach)
-    candidates = [curves]
-    with effort.stopwatch.stage("trajectories"):
-        for _ in range(REFINEMENTS):
-            hulls = np.array(
-                [np.tile(curve, (1, len(_STOP_AND_GO) // curve.shape[1], 1)) for curve in curves]
-            )
-            candidates.append(curves := _smoothed(world, smoother, hulls, curves, reach))
+    """The quickest of the refinements. A robot's time is that of all its passes."""
+    smoother, count = Smoother(effort.stopwatch, WEIGHTS), steps.shape[1]
+    hulls, curves = steps, list(steps[:, :, :1] + _STOP_AND_GO * np.diff(steps, axis=2))
+    candidates, seconds = [], np.zeros((1 + REFINEMENTS, len(steps)))
+    for took in seconds:
+        for robot in range(len(steps)):
+            with effort.timing("trajectories") as call:
+                # The old curve lies within its hulls, so a robot whose QP fails keeps it.
+                if (curve := _smoothed(world, smoother, hulls, robot, reach)) is not None:
+                    curves[robot] = curve
+                call.units = 0
+            took[robot] = call.seconds
+        candidates.append(list(curves))
+        hulls = np.array([np.tile(curve, (1, len(_STOP_AND_GO) // curve.shape[1], 1)) for curve in curves])
+    for own in seconds.T.tolist():
+        effort.add("trajectories", sum(own))
+        effort.add("first_pass", own[0])
     durations = [_step_duration(world, each) for each in candidates]
     pieces = [curve.reshape(-1, bezier.POINTS, 3) for curve in candidates[int(np.argmin(durations))]]
     return [Trajectory.from_bezier(own, min(durations) * count / len(own)) for own in pieces]
 
 
-def _smoothed(
-    world: World, smoother: Smoother, hulls: Floats, old: list[Floats], reach: float
-) -> list[Floats]:
-    """For each robot (k, 8, 3) control points, or (k, 16, 3) if it needs two pieces a step.
-
-    The `old` curves lie within the (n, k, p, 3) hulls, so a robot whose QP fails keeps its own.
-    """
-    curves, count, duration = list(old), hulls.shape[1], world.timing.piece_duration
-    for robot, own in enumerate(hulls):
-        corridors = corridors_around(world, own, np.delete(hulls, robot, axis=0), reach)
-        first, end = np.tile(own[0, 0], (STATE, 1)), own[-1, -1]
-        for split in (1, 2):
-            points = smoother.within(corridors, first, end, split * count, duration / split, split)
-            if points is not None:
-                curves[robot] = points.reshape(count, -1, 3)
-                break
-    return curves
+def _smoothed(world: World, smoother: Smoother, hulls: Floats, robot: int, reach: float) -> Floats | None:
+    """(k, 8, 3) control points around a robot's own of the (n, k, p, 3) hulls, or else (k, 16, 3)."""
+    own, duration = hulls[robot], world.timing.piece_duration
+    corridors = corridors_around(world, own, np.delete(hulls, robot, axis=0), reach)
+    first, end = np.tile(own[0, 0], (STATE, 1)), own[-1, -1]
+    for split in (1, 2):
+        points = smoother.within(corridors, first, end, split * len(own), duration / split, split)
+        if points is not None:
+            return points.reshape(len(own), -1, 3)
+    return None
 
 
 def _step_duration(world: World, curves: list[Floats]) -> float:

@@ -14,6 +14,8 @@ class Call:
     """How many cells or robots share one timed call. With none, it is left out of the figures."""
 
     units: int = 1
+    seconds: float = 0.0
+    """What it took, once it is over."""
 
 
 class Effort:
@@ -27,18 +29,19 @@ class Effort:
         call, seconds = Call(), self.stopwatch.seconds
         began = time.process_time() - seconds["setup"]
         yield call
-        took = time.process_time() - seconds["setup"] - began
-        seconds[stage] += took
-        self.add(stage, took, call.units)
+        call.seconds = time.process_time() - seconds["setup"] - began
+        seconds[stage] += call.seconds
+        self.add(stage, call.seconds, call.units)
 
     def add(self, stage: str, seconds: float, units: int = 1) -> None:
         if units:
             self._calls[stage].append((seconds, units))
 
     def figures(self) -> dict[str, float]:
-        """Each stage's mean time for a unit, and that of its worst call, s."""
-        figures = {}
+        """Each stage's mean time for a unit and that of its worst call, s, and how many units there were."""
+        figures: dict[str, float] = {}
         for stage, calls in self._calls.items():
-            figures[f"{stage}_mean_s"] = sum(took for took, _ in calls) / sum(units for _, units in calls)
+            figures[f"{stage}_count"] = count = sum(units for _, units in calls)
+            figures[f"{stage}_mean_s"] = sum(took for took, _ in calls) / count
             figures[f"{stage}_worst_s"] = max(took / units for took, units in calls)
         return figures

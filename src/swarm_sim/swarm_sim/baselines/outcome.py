@@ -97,8 +97,8 @@ def success_of(verdict: Verdict) -> dict[str, float]:
     }
 
 
-def judged(name: str, scenario: Scenario, flown: Flown) -> Run:
-    """The run. No gate has seen it, so the checker supplies its alarms and warnings."""
+def judged(name: str, scenario: Scenario, flown: Flown) -> tuple[Run, Verdict]:
+    """The run and its verdict. No gate has seen it, so the checker supplies its alarms and warnings."""
     trajectories = dict(zip((robot.name for robot in scenario.robots), flown.trajectories, strict=True))
     summary = summarize(scenario, trajectories)
     verdict = check_run(Run(scenario, trajectories, summary))
@@ -119,7 +119,7 @@ def judged(name: str, scenario: Scenario, flown: Flown) -> Run:
         warnings=_notices(verdict, ("workspace", "speed", "acceleration", "continuity")),
         extra={**success_of(verdict), **flown.extra, **flown.effort.figures()},
     )
-    return Run(scenario, trajectories, summary)
+    return Run(scenario, trajectories, summary), verdict
 
 
 def _notices(verdict: Verdict, kinds: Sequence[str]) -> tuple[Notice, ...]:

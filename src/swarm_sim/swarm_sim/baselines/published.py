@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from swarm_core import bezier
 from swarm_core.arrays import Floats
 from swarm_core.scenario import Scenario
 from swarm_core.world import World
-from swarm_sim.baselines.corridors import Corridors, corridors_around
+from swarm_sim.baselines.corridors import corridors_around
 from swarm_sim.baselines.effort import Effort
 from swarm_sim.baselines.outcome import Flown, Goals, starts_of
 from swarm_sim.baselines.smoothing import Smoother, steps_of, warm_up
@@ -19,15 +18,15 @@ from swarm_sim.baselines.waypoints import Waypoints
 from swarm_sim.flight import OnRound
 from swarm_sim.preparation import prepare
 from swarm_sim.record import Trajectory
+from swarm_sim.stopwatch import Stopwatch
 from swarm_traj.spline import STATE
 
 GAMMA = 1.2
-MOST_RESCALINGS = 10
-TOLERATED = 1.3
-"""Where a longer duration fails, a trajectory this far over the limits is flown rather than a relaxed one."""
-FEWEST_PIECES = 3
-"""Two pieces of degree 7 leave almost no freedom between a state and rest."""
-_SAMPLES = np.linspace(0, 1, 17)
+WEIGHTS = (0.0, 1.0, 0.1, 1e-3, 1e-5)
+"""Velocity weighs most, so that a relaxed trajectory keeps close to its path instead of swinging wide."""
+RUN_OUT = 2
+"""Steps of waiting added to a path, so that braking at its end does not slow all of it."""
+_SAMPLES = np.linspace(0, 1, 33)
 _RATES = [
     bezier.bernstein(bezier.DEGREE - k, _SAMPLES) @ bezier.derivative(np.eye(8), 1.0, k) for k in (1, 2)
 ]
@@ -48,7 +47,7 @@ def fly(scenario: Scenario, on_round: OnRound) -> Flown:
         world, layout = prepare(scenario)
         warm_up_paths()
         warm_up(world)
-        planner, level = Waypoints(world, layout, starts, effort), LowLevel(world, Smoother(effort.stopwatch))
+        planner, level = Waypoints(world, layout, starts, effort), LowLevel(world, effort.stopwatch)
     period, robots = world.timing.period, [_Robot(start) for start in starts]
     rounds, slowest, fullest = 0, 0.0, 0
     while True:
@@ -59,7 +58,7 @@ def fly(scenario: Scenario, on_round: OnRound) -> Flown:
         if rounds and ((goals.reached.all() and homing) or goals.hopeless):
             break
         paths = planner.plan(rounds, positions, goals)
-        shared = steps_of(np.array([path[: world.timing.per_round + 1] for path in paths]))
+        shared = steps_of(np.array([path[: planner.short_horizon + 1] for path in paths]))
         with effort.timing("trajectories") as call:
             moving = [row for row, robot in enumerate(robots) if not robot.rests_on(paths[row])]
             for row in moving:
@@ -77,53 +76,45 @@ def fly(scenario: Scenario, on_round: OnRound) -> Flown:
 class LowLevel:
     """One robot's trajectory in one round."""
 
-    def __init__(self, world: World, smoother: Smoother) -> None:
-        self._world, self._smoother, model = world, smoother, world.scenario.robot
+    def __init__(self, world: World, stopwatch: Stopwatch) -> None:
+        self._world, self._smoother, model = world, Smoother(stopwatch, WEIGHTS), world.scenario.robot
         self._limits = _SAMPLED_SHARE * model.max_speed, _SAMPLED_SHARE * model.max_acceleration
         self._reach = model.max_speed * world.timing.period
         self._radius = 2 * (self._reach + float(np.linalg.norm(model.half)))
-        self.counts = Counter(optimizations=0, relaxed=0, rescaled=0)
+        self.counts = {"optimizations": 0, "relaxed": 0, "rescaled": 0, "largest_speed_jump": 0.0}
 
     def plan(self, state: Floats, waypoints: Floats, others: Floats) -> tuple[Floats, float]:
         """Control points and the duration of a piece, from a (5, 3) state: position to snap.
 
-        `others` are the (n, s, 2, 3) steps of the other robots within the round: the short horizon.
+        `others` are the (n, s, 2, 3) steps of the other robots in the short horizon.
         """
-        waypoints = np.vstack([waypoints, *[waypoints[-1]] * (FEWEST_PIECES + 1 - len(waypoints))])
+        waypoints, duration = (
+            np.vstack([waypoints, *[waypoints[-1]] * RUN_OUT]),
+            self._world.timing.piece_duration,
+        )
         near = np.linalg.norm(others[:, 0, 0] - state[0], axis=1) <= self._radius
         corridors = corridors_around(self._world, steps_of(waypoints), others[near], self._reach)
-        found = self._rescaled(state, waypoints, corridors) if corridors.separated else None
-        relaxed, found = found is None, found or self._rescaled(state, waypoints, None)
-        assert found is not None
-        rescaled = found[1] > self._world.timing.piece_duration
-        self.counts.update(optimizations=1, relaxed=int(relaxed), rescaled=int(rescaled))
-        return found
+        first, points = (_FROM_STATE * duration ** np.arange(STATE)) @ state, None
+        if corridors.separated:
+            points = self._smoother.within(corridors, first, waypoints[-1], len(waypoints) - 1, duration)
+        relaxed = points is None
+        if points is None:
+            points = self._smoother.through(waypoints[1:], first, duration)
+        stretch, counts = GAMMA ** self._rescalings(points, duration), self.counts
+        counts["optimizations"] += 1
+        counts["relaxed"] += relaxed
+        counts["rescaled"] += stretch > 1
+        jump = float(np.linalg.norm(state[1])) * (1 - 1 / stretch)
+        counts["largest_speed_jump"] = max(counts["largest_speed_jump"], jump)
+        return points, duration * stretch
 
-    def _rescaled(
-        self, state: Floats, waypoints: Floats, corridors: Corridors | None
-    ) -> tuple[Floats, float] | None:
-        """Stretching a curve would change its initial state, so each longer duration is solved afresh."""
-        best, least = None, math.inf
-        for rescalings in range(MOST_RESCALINGS + 1):
-            duration = self._world.timing.piece_duration * GAMMA**rescalings
-            first = (_FROM_STATE * duration ** np.arange(STATE)) @ state
-            points = (
-                self._smoother.through(waypoints[1:], first, duration)
-                if corridors is None
-                else self._smoother.within(corridors, first, waypoints[-1], len(waypoints) - 1, duration)
-            )
-            if points is None:
-                return best if least <= TOLERATED else None
-            excess = max(
-                float(np.square(rates @ points).sum(axis=2).max()) ** 0.5 / duration ** (order + 1) / limit
-                for order, (rates, limit) in enumerate(zip(_RATES, self._limits, strict=True))
-            )
-            if excess < least:
-                best, least = (points, duration), excess
-            if excess <= 1:
-                break
-        # From some states no duration keeps the limits. The checker reports what is then flown.
-        return best
+    def _rescalings(self, points: Floats, duration: float) -> int:
+        """How often the duration has to grow by γ. The curve keeps its shape, and so its corridors."""
+        needed = max(
+            (float(np.square(rates @ points).sum(axis=2).max()) ** 0.5 / limit) ** (1 / order) / duration
+            for order, (rates, limit) in enumerate(zip(_RATES, self._limits, strict=True), 1)
+        )
+        return math.ceil(math.log(max(needed, 1.0), GAMMA))
 
 
 class _Robot:

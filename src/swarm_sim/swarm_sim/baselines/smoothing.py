@@ -11,16 +11,17 @@ from swarm_sim.baselines.program import hard_walls, solve
 from swarm_sim.stopwatch import Stopwatch
 from swarm_traj.spline import STATE, build_spline
 
-WEIGHTS = (0.0, 0.1, 1.0, 0.01, 5e-4)
-"""The paper's γ_j, which it does not give: of position, velocity, acceleration, jerk and snap."""
 _NO_RADII = np.zeros(0)
 
 
 class Smoother:
-    """Eliminating the equalities counts as set-up, as it does for the hierarchical planner."""
+    """Eliminating the equalities counts as set-up, as it does for the hierarchical planner.
 
-    def __init__(self, stopwatch: Stopwatch) -> None:
-        self._stopwatch = stopwatch
+    `weights` are the paper's γ_j, which it does not give: of position, velocity, acceleration, jerk and snap.
+    """
+
+    def __init__(self, stopwatch: Stopwatch, weights: tuple[float, ...]) -> None:
+        self._stopwatch, self._weights = stopwatch, weights
         self._splines: dict[tuple[int, float], tuple[Floats, Floats]] = {}
 
     def within(
@@ -49,7 +50,10 @@ class Smoother:
     ) -> tuple[Floats, Floats]:
         if (pieces, duration) not in self._splines:
             with self._stopwatch.stage("setup"):
-                spline, size = build_spline(Timing(duration, 1, pieces), WEIGHTS), pieces * bezier.POINTS
+                spline, size = (
+                    build_spline(Timing(duration, 1, pieces), self._weights),
+                    pieces * bezier.POINTS,
+                )
                 self._splines[pieces, duration] = (
                     spline.fixed[:size],
                     np.ascontiguousarray(spline.free[:size]),

@@ -28,6 +28,8 @@ _NEAREST = 6
 class Waypoints:
     def __init__(self, world: World, layout: Layout, starts: Floats, effort: Effort) -> None:
         self._world, self._layout, self._effort = world, layout, effort
+        self.short_horizon = world.timing.per_round + 1
+        """Steps. The one that begins as the round ends is among them: it holds the next initial state."""
         self._router = Router(world, layout)
         self._planners = [CellPlanner(world, layout, cell) for cell in range(layout.tree.count)]
         self._inner = cKDTree(layout.points[layout.inner] if layout.inner.any() else layout.points)
@@ -39,7 +41,7 @@ class Waypoints:
         self._state = dataclasses.replace(gate.open_round(0), reach=reach)
 
     def plan(self, round_number: int, positions: Floats, goals: Goals) -> list[Floats]:
-        """Each robot's (k + 1, 3) waypoints, one a step, from its position on, for a round or longer."""
+        """Each robot's (k + 1, 3) waypoints, one a step, from its position on. k >= `short_horizon`."""
         places, old = self._vertices_near(positions), self._state
         there = (places == goals.current).all(axis=1)
         state = dataclasses.replace(
@@ -99,7 +101,7 @@ class Waypoints:
 
     def _in_turn(self, positions: Floats) -> list[Floats]:
         """Begin the paths at the positions, and delay a robot where that, or a face, makes two steps meet."""
-        world, shared = self._world, self._world.timing.per_round
+        world, shared = self._world, self.short_horizon
         paths = [_padded(path, shared + 1) for path in self._paths]
         seen = segments_clear(world.obstacles, positions, np.array([path[1] for path in paths]), world.half())
         waypoints = [

@@ -98,7 +98,7 @@ def test_the_piece_that_is_flown_is_the_start_of_the_plan(tuning):
 
 def test_published_rescales_by_gamma_and_relaxes_when_the_corridor_jumps():
     world = outcome.world_of(parse_scenario(room(([0, 0, 1], [1, 0, 1]))))
-    level, state = published.LowLevel(world, Smoother(Stopwatch())), np.zeros((5, 3))
+    level, state = published.LowLevel(world, Stopwatch()), np.zeros((5, 3))
     state[0], waypoints = (0, 0, 1), np.array([[0.0, 0, 1], [0, 1, 1], [0, 2, 1], [-3, 2, 1]])
     beside = np.array([[[[0.4, 0, 1], [0.4, 1, 1]], [[0.4, 1, 1], [0.4, 2, 1]]]], float)
     duration = level.plan(state, waypoints, beside)[1]
@@ -109,7 +109,37 @@ def test_published_rescales_by_gamma_and_relaxes_when_the_corridor_jumps():
     state[1] = 2, 0, 0  # Straight at the neighbour, whose plane is 8 cm away.
     points = level.plan(state, waypoints, beside)[0]
     assert level.counts["relaxed"] == 1
-    assert points[:, -1] == pytest.approx(waypoints[1:])
+    assert points[:3, -1] == pytest.approx(waypoints[1:])
+
+
+def test_published_keeps_its_limits_from_a_state_that_a_longer_piece_would_throw_far():
+    world = outcome.world_of(parse_scenario(room(([0, 0, 1], [1, 0, 1]))))
+    level, state = published.LowLevel(world, Stopwatch()), np.zeros((5, 3))
+    state[:, 0], state[0, 2] = (0, 1.6, 2.6, 6.5, 25), 1
+    beside = np.array([[[[0.6, 0, 1], [0.6, 1, 1]]]], float)
+    points, duration = level.plan(state, np.array([[0.0, 0, 1], [0, 1, 1], [0, 2, 1]]), beside)
+    assert level.counts["relaxed"] == 1
+    times, step = np.linspace(0, len(points) * duration, 2000, retstep=True)
+    places = Trajectory.from_bezier(points, duration).at(times)
+    speeds, accelerations = (np.linalg.norm(np.diff(places, k, axis=0), axis=1) / step**k for k in (1, 2))
+    assert speeds.max() <= 3 and 5 / 1.2**2 < accelerations.max() <= 5
+    assert np.abs(places[:, 0]).max() < 0.6
+    assert level.counts["largest_speed_jump"] == pytest.approx(1.6 - speeds[0], abs=0.01)
+
+
+def test_published_fits_the_state_at_the_end_of_a_round_to_its_neighbours(monkeypatch):
+    plan, horizons = published.LowLevel.plan, set()
+    monkeypatch.setattr(
+        published.LowLevel, "plan", lambda *given: horizons.add(given[-1].shape[1]) or plan(*given)
+    )
+    fly_baseline("published", parse_scenario(SWAP))
+    assert horizons == {3}
+
+
+def test_centralized_is_timed_for_all_the_passes_that_it_flies():
+    extra = fly_baseline("centralized", parse_scenario(SWAP)).summary.extra
+    assert extra["trajectories_count"] == extra["first_pass_count"] == 2
+    assert extra["trajectories_mean_s"] > extra["first_pass_mean_s"]
 
 
 @pytest.mark.parametrize("name", BASELINES)
@@ -121,7 +151,7 @@ def test_each_baseline_swaps_two_robots_round_a_pillar(name, tmp_path):
     assert (run.summary.planner, run.summary.arrived) == (name, 2)
     assert (tmp_path / "run" / "report.html").is_file()
     if name == "published":  # It promises no safety, but has to own up.
-        assert "continuity" not in kinds
+        assert not kinds & {"speed", "acceleration"}
         assert status == bool(kinds & {"collision", "obstacle"})
     else:
         assert (status, run.summary.extra["success"]) == (0, 1)
@@ -170,9 +200,8 @@ def test_success_counts_those_that_arrive_without_a_collision():
     shares = np.array([0, 0, 0, 0, 1, 1, 1, 1.0])[None, :, None]
     lines = [(np.array(start), np.array(goal)) for start, goal in [*ends[:3], (ends[3][0],) * 2]]
     flown = [Trajectory.from_bezier(start + shares * (goal - start), 4.0) for start, goal in lines]
-    summary = outcome.judged(
-        "bvc", parse_scenario(room(*ends)), outcome.Flown(flown, Effort(), 1, 0.0)
-    ).summary
+    run, _ = outcome.judged("bvc", parse_scenario(room(*ends)), outcome.Flown(flown, Effort(), 1, 0.0))
+    summary = run.summary
     assert (summary.extra["success"], summary.extra["collisions"]) == (0.25, 1)
     assert [set(alarm.robots) for alarm in summary.alarms] == [{"r0", "r1"}]
 
