@@ -8,7 +8,18 @@ from typing import Any
 from swarm_core.errors import InputError
 from swarm_core.fields import suggestion
 
-EXPERIMENTS = ("main", "flight-times", "cells", "robots", "corridor", "lifelong", "ablations", "scaling")
+EXPERIMENTS = (
+    "main",
+    "flight-times",
+    "cells",
+    "robots",
+    "corridor",
+    "lifelong",
+    "ablations",
+    "routing",
+    "movingai",
+    "scaling",
+)
 MOST_SEEDS = 1000
 
 
@@ -23,6 +34,15 @@ def add_parser(subparsers: Any) -> None:
     add("--out", type=Path, metavar="DIR", help="where to write (default: runs/bench, or runs/bench-quick)")
     add("--seeds", type=int, metavar="N", help="fly seeds 0 to N - 1 (default: 10, or 1 with --quick)")
     add("--quick", action="store_true", help="a few robots in small rooms, to see that everything runs")
+    add(
+        "--movingai",
+        nargs=2,
+        action="append",
+        type=Path,
+        default=[],
+        metavar=("MAP", "SCEN"),
+        help="a .map and a .scen file for the experiment movingai; may be repeated",
+    )
     parser.set_defaults(handler=_handle)
 
 
@@ -30,6 +50,8 @@ def _handle(arguments: argparse.Namespace) -> int:
     for name in arguments.experiments:
         if name not in EXPERIMENTS:
             raise InputError(f"there is no experiment '{name}'; {suggestion(name, EXPERIMENTS)}")
+    if arguments.movingai and arguments.experiments and "movingai" not in arguments.experiments:
+        raise InputError("--movingai is for the experiment movingai, which is not among those named")
     seeds = (1 if arguments.quick else 10) if arguments.seeds is None else arguments.seeds
     if not 1 <= seeds <= MOST_SEEDS:
         raise InputError(f"--seeds must be from 1 to {MOST_SEEDS}, not {seeds}")
@@ -40,4 +62,4 @@ def _handle(arguments: argparse.Namespace) -> int:
 
     folder = arguments.out or Path("runs", "bench-quick" if arguments.quick else "bench")
     names = list(dict.fromkeys(arguments.experiments or EXPERIMENTS))
-    return 0 if run_experiments(names, folder, seeds, arguments.quick) else 1
+    return 0 if run_experiments(names, folder, seeds, arguments.quick, arguments.movingai) else 1

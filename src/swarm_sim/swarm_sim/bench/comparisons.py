@@ -4,8 +4,9 @@ from functools import partial
 
 from swarm_sim.baselines import BASELINES
 from swarm_sim.bench import plots
+from swarm_sim.bench.jobs import OURS
 from swarm_sim.bench.lab import Findings, Lab, Sample, Table, ms, ratio, shown
-from swarm_sim.bench.trials import OURS, Trial
+from swarm_sim.bench.trials import Trial
 
 PLANNERS = (OURS, *BASELINES)
 _OUTCOME = ("Success, %", "Arrived, %", "Collisions", "Obstacle hits", "Planning, ms", "Makespan, s", "Runs")

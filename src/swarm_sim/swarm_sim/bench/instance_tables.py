@@ -1,4 +1,4 @@
-"""Experiments on the bundled instances: the paper's main table, flight times, scaling and ablations."""
+"""Experiments on the bundled instances: the paper's main table, flight times and ablations."""
 
 from functools import partial
 
@@ -12,7 +12,9 @@ QUICK = "small-ring6"
 TARGETS = {"circle74": (23, 14), "circle142": (29, 18), "horizontal48": (20, 14), "swap48": (15.5, 11)}
 """s: the median makespans aimed at, with the file's cells and with `auto`."""
 OTHER_TARGETS = {"lab24": 17.0, "forest100": None}
-SPEED_UP_TARGETS = {"circle142": ("65", "5")}
+SPEED_UP_TARGETS = {"circle142": ("65", "65", "5")}
+OSQP_SEEDS = 2
+"""A flight with it costs more than those of all the other variants together."""
 _STAGES = ("routing", "paths", "trajectories")
 
 
@@ -32,12 +34,13 @@ def main_table(lab: Lab) -> Findings:
             figures = [_beside(sample, paper, key, 1) for key in ("max_robots_per_cell", "makespan_s")]
             flights.append([name, method, shown(sample.mean("cells"), 0), *sizes, *figures, sample.passed])
             keys = [f"{stage}_{which}_s" for stage in _STAGES for which in ("mean", "worst")]
+            keys.insert(2, "first_paths_mean_s")
             times.append([name, method, *(_beside(sample, paper, key, None) for key in keys)])
             bars[name, method] = sample.mean("makespan_s")
             if paper.makespan_s and method != "greedy":
                 bars[name, f"paper's {method}"] = paper.makespan_s
     header = ["Cells", "Vertices", "Edges", "Most robots in a cell", "Makespan, s", "Runs that pass"]
-    stages = ["Routing", "worst", "Paths, a cell", "worst", "Trajectory, a robot", "worst"]
+    stages = ["Routing", "worst", "Paths, a cell", "with LNS", "worst", "Trajectory, a robot", "worst"]
     tables = [
         Table("Main table: means, with the paper's in brackets", ["Instance", "Method", *header], flights),
         Table(
@@ -69,7 +72,7 @@ def flight_times(lab: Lab) -> Findings:
             speed_ups.append(_speed_ups(lab, name))
     flights = ["Median, s", "Worst, s", "Target, s", "Alone, s"]
     cpu_header = ["Set-up, CPU s", "Flight, CPU s", "CPU s a second flown", "Worst round, CPU s"]
-    ratios = ["Planning: centralized ÷ ours", "Trajectory: published ÷ ours"]
+    ratios = ["Planning: centralized ÷ ours", "without LNS", "Trajectory: published ÷ ours"]
     published = ["Published: makespan, s", "relaxed QPs, %", "collisions", "success, %", "runs"]
     tables = [
         Table("Flight times", ["Instance", "Cells", *flights, *cpu_header, "Runs that pass"], rows),
@@ -82,37 +85,6 @@ def flight_times(lab: Lab) -> Findings:
     return Findings(tables, partial(plots.bars, "Median makespan, s", bars))
 
 
-def scaling(lab: Lab) -> Findings:
-    rows, costs = [], []
-    names = ("small-ring3", QUICK) if lab.quick else ("forest100", "forest1000")
-    samples = [lab.sample(Trial(name), most) for name, most in zip(names, (None, 3), strict=True)]
-    for name, sample in zip(names, samples, strict=True):
-        costs.append(ratio(sample.mean("round_mean_s"), sample.mean("robots")))
-        makespan = sample.median("makespan_s")
-        flight = shown(makespan), shown(ratio(makespan, sample.mean("free_flight_bound_s")))
-        cpu = shown(sample.median("cpu_setup_s")), shown(sample.worst("round_worst_s"), 2), ms(costs[-1])
-        rows.append(
-            [
-                name,
-                shown(sample.mean("cells"), 0),
-                *flight,
-                *cpu,
-                shown(ratio(costs[-1], costs[0]), 2),
-                sample.passed,
-            ]
-        )
-    header = ["Instance", "Cells", "Makespan, s", "÷ alone", "Set-up, CPU s", "Worst round, CPU s"]
-    table = Table("Scaling", [*header, "CPU ms a robot and round", "÷ the first", "Runs that pass"], rows)
-    bars = {
-        (stage, name): ratio(
-            sample.mean(f"cpu_{stage}_s"), (sample.mean("robots") or 0) * (sample.mean("rounds") or 0) / 1e3
-        )
-        for stage in (*_STAGES, "gate")
-        for name, sample in zip(names, samples, strict=True)
-    }
-    return Findings([table], partial(plots.bars, "CPU ms for a robot and round", bars))
-
-
 def ablations(lab: Lab) -> Findings:
     trial, rows, bars = Trial(QUICK if lab.quick else "circle74"), [], {}
     variants = {
@@ -123,7 +95,7 @@ def ablations(lab: Lab) -> Findings:
         "OSQP": trial.but("trajectory", "solver", "osqp"),
     }
     for label, variant in variants.items():
-        sample = lab.sample(variant)
+        sample = lab.sample(variant, OSQP_SEEDS if label == "OSQP" else None)
         flight = sample.median("makespan_s"), sample.worst("makespan_s"), sample.mean("max_robots_per_cell")
         times = [ms(sample.mean(f"{stage}_mean_s")) for stage in _STAGES]
         rows.append([label, *map(shown, flight), *times, shown(sample.mean("kept_previous")), sample.passed])
@@ -144,11 +116,13 @@ def ablations(lab: Lab) -> Findings:
 
 def _speed_ups(lab: Lab, name: str) -> list[str]:
     ours, published = lab.sample(Trial(name)), lab.sample(Trial(name, "published"), 3)
+    centralized = _centralized(lab, name).mean("planning_s")
     ratios = (
-        ratio(_centralized(lab, name).mean("planning_s"), ours.mean("planning_s")),
+        ratio(centralized, ours.mean("planning_s")),
+        ratio(centralized, ours.mean("first_planning_s")),
         ratio(published.mean("trajectories_mean_s"), ours.mean("trajectories_mean_s")),
     )
-    targets = [f" (target {target})" for target in SPEED_UP_TARGETS.get(name, ())] or ["", ""]
+    targets = [f" (target {target})" for target in SPEED_UP_TARGETS.get(name, ())] or [""] * 3
     return [
         name,
         *(shown(value) + target for value, target in zip(ratios, targets, strict=True)),
@@ -173,6 +147,6 @@ def _beside(sample: Sample, paper: PaperRow, key: str, digits: int | None) -> st
     """Our mean and the paper's. Without `digits` they are times."""
     ours, theirs = (
         ms(each) if digits is None else shown(each, digits)
-        for each in (sample.mean(key), getattr(paper, key))
+        for each in (sample.mean(key), getattr(paper, key, None))
     )
     return ours if theirs == MISSING else f"{ours} ({theirs})"

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from swarm_sim.bench.trials import Result, Store, Trial
+from swarm_sim.bench.jobs import Job, Result, Store
 
 MISSING = "–"
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The results of one trial over its seeds. A figure that none of them has is `None`."""
+    """The results of one job over its seeds. A figure that none of them has is `None`."""
 
     results: Sequence[Result]
 
@@ -34,21 +34,25 @@ class Sample:
 
     @property
     def passed(self) -> str:
-        """How many pass `swarm check`, of how many."""
+        """How many pass their check, of how many."""
         return f"{sum(self.values('passed'))}/{len(self)}"
 
 
+@dataclass
 class Lab:
-    """Gives an experiment the results that exist, and notes which trials it asked for."""
+    """Gives an experiment the results that exist, and notes which jobs it asked for."""
 
-    def __init__(self, store: Store, seeds: int, quick: bool) -> None:
-        self._store, self._seeds, self.quick = store, seeds, quick
-        self.asked: dict[str, Trial] = {}
+    store: Store
+    seeds: int
+    quick: bool
+    movingai: Sequence[Sequence[Path]] = ()
+    """Pairs of a map and its tasks."""
+    asked: dict[str, Job] = dataclasses.field(default_factory=dict, init=False)
 
-    def sample(self, trial: Trial, most_seeds: int | None = None) -> Sample:
-        trials = [dataclasses.replace(trial, seed=seed) for seed in range(self._seeds)[:most_seeds]]
-        self.asked |= {each.name: each for each in trials}
-        return Sample([result for each in trials if (result := self._store.get(each)) is not None])
+    def sample(self, job: Job, most_seeds: int | None = None) -> Sample:
+        jobs = [dataclasses.replace(job, seed=seed) for seed in range(self.seeds)[:most_seeds]]
+        self.asked |= {each.name: each for each in jobs}
+        return Sample([result for each in jobs if (result := self.store.get(each)) is not None])
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,10 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
-    def markdown(self) -> str:
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        rows = [self.header, ["-" * width for width in widths], *self.rows]
+    def markdown(self, aligned: bool = False) -> str:
+        """As in the docs, or `aligned` for a terminal."""
+        widths = [max(map(len, column)) * aligned for column in zip(self.header, *self.rows, strict=True)]
+        rows = [self.header, ["-" * max(width, 3) for width in widths], *self.rows]
         lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
         return "\n".join([f"### {self.title}", "", *lines, ""])
 
@@ -68,6 +73,8 @@ class Table:
 class Findings:
     tables: Sequence[Table]
     plot: Callable[[Path], None]
+    note: str = ""
+    """What the experiment has left out, and how to get it."""
 
 
 def shown(value: float | None, digits: int = 1, scale: float = 1.0) -> str:

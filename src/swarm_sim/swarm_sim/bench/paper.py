@@ -11,7 +11,7 @@ class PaperRow(NamedTuple):
     routing_mean_s: float | None = None
     routing_worst_s: float | None = None
     max_robots_per_cell: float | None = None
-    paths_mean_s: float | None = None
+    first_paths_mean_s: float | None = None
     paths_worst_s: float | None = None
     trajectories_mean_s: float | None = None
     trajectories_worst_s: float | None = None

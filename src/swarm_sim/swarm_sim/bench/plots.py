@@ -88,6 +88,26 @@ def curves(
             panels[0].legend(frameon=False, fontsize=8)
 
 
+def log_lines(label: str, panels: Mapping[str, Mapping[str, Mapping[float, float]]], path: Path) -> None:
+    """A panel for each quantity, with its named lines of x and y. Both axes are logarithmic."""
+    with _figure(path, 1, len(panels), (3.4, 3)) as drawn:
+        for axes, (quantity, lines) in zip(drawn, panels.items(), strict=True):
+            for colour, marker, (name, line) in zip(_COLOURS, _MARKERS, lines.items(), strict=False):
+                axes.loglog(
+                    list(line), list(line.values()), color=colour, marker=marker, markersize=4, label=name
+                )
+            ticks = sorted({x for line in lines.values() for x in line})
+            axes.set(xlabel=label, ylabel=quantity)
+            axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
+            axes.set_xticks([], minor=True)
+            low, high = axes.get_ylim()
+            axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
+            if len(lines) > 1:
+                axes.legend(frameon=False, fontsize=8, ncols=2)
+
+
 def tracks(scenario: Scenario, samples: Mapping[str, Sample], path: Path) -> None:
     """Each sample's first flight from above. Red dots are collisions, and black crosses are stuck robots."""
     from matplotlib.patches import Rectangle

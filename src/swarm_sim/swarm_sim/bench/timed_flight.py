@@ -2,12 +2,14 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from swarm_bridge.warm_up import warm_up as warm_up_gate
+from swarm_cell_planner.lns import Plan
 from swarm_cell_planner.warm_up import warm_up as warm_up_paths
 from swarm_core.scenario import Scenario
 from swarm_sim.baselines.effort import Effort
@@ -28,17 +30,22 @@ def fly_timed(scenario: Scenario) -> Run:
         warm_up_trajectories(world)
         warm_up_gate(world)
         swarm = Swarm(world, layout, effort.stopwatch)
-    _time(swarm.router, "update", effort, "routing", lambda _: 1)
-    _time(swarm.optimizer, "propose", effort, "trajectories", lambda new: len(new.robots) + len(new.failed))
+    # A cell is planned on one thread, beside other cells. The trajectories are one call, which may use many.
+    _watch(swarm.router, "update", lambda _, took: effort.add("routing", took))
     for planner in swarm.planners:
-        _time(planner, "plan", effort, "paths", lambda grants: int(not grants.guests.all()))
+        _watch(planner, "plan", lambda grants, took: effort.add("paths", took, int(not grants.guests.all())))
+    optimized: list[int] = []
+    _watch(swarm.optimizer, "propose", lambda new, _: optimized.append(len(new.robots) + len(new.failed)))
 
     pieces, number, fullest = FlownPieces(world.timing), 0, 0
     while True:
         began, state = time.process_time(), swarm.open_round(number)
         if swarm.dispatcher.finished:
             break
+        before = effort.stopwatch.seconds["trajectories"]
         swarm.play_round(state)
+        effort.add("trajectories", effort.stopwatch.seconds["trajectories"] - before, sum(optimized))
+        optimized.clear()
         effort.add("round", time.process_time() - began)
         number = swarm.next_round()
         pieces.add(swarm.follower, state.round, number - state.round)
@@ -61,14 +68,27 @@ def fly_timed(scenario: Scenario) -> Run:
     return Run(scenario, trajectories, summary)
 
 
-def _time(owner: object, method: str, effort: Effort, stage: str, units: Callable[[Any], int]) -> None:
-    """Note each call of a method, with how many cells or robots its result is for."""
+@contextmanager
+def timing_lns() -> Iterator[list[float]]:
+    """The CPU time of each call of LNS meanwhile, s. The paper leaves it out of its planning times."""
+    warm_up_paths()  # It calls LNS, which may have to be compiled.
+    seconds: list[float] = []
+    plain = _watch(Plan, "improve", lambda _, took: seconds.append(took))
+    try:
+        yield seconds
+    finally:
+        Plan.improve = plain  # type: ignore[method-assign]
+
+
+def _watch(owner: object, method: str, note: Callable[[Any, float], None]) -> Any:
+    """Note each result of a method, with the CPU time of the thread that called it. Gives the old method."""
     call = getattr(owner, method)
 
-    def timed(*arguments: object) -> object:
+    def timed(*arguments: object, **named: object) -> object:
         began = time.thread_time()
-        result = call(*arguments)
-        effort.add(stage, time.thread_time() - began, units(result))
+        result = call(*arguments, **named)
+        note(result, time.thread_time() - began)
         return result
 
     setattr(owner, method, timed)
+    return call
