@@ -236,3 +236,14 @@ def test_a_missed_landing_is_repeated_and_the_drone_is_not_disarmed_in_the_air()
     bench.server.missed[1, Land] = 1
     bench.run().assert_complete()
     assert bench.server.count(Land) == 3
+
+
+def test_a_landing_in_place_goes_by_the_latest_map():
+    robots = (Robot("cf1", (1.5, 0.0, 1.0), ((0.0, 0.0, 1.4),)),)
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots, obstacles=()), stay=True, **BUFFERED)
+    drone = bench.run(lambda: bench.planners.finished).wait(1).server.drones[0]
+    bench.planners.added = np.array([[[-0.5, -0.5, 0.0], [0.5, 0.5, 0.7]]])
+    drone.pushed = np.array([0.15, 0, 0])
+    assert bench.wait(6).airborne == [True] and "cf1 has an obstacle below it" in bench.story
+    bench.planners.added = np.zeros((0, 2, 3))
+    assert bench.wait(5).airborne == [False]

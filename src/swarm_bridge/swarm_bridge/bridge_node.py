@@ -15,17 +15,19 @@ from swarm_bridge.delivery.backends import BACKENDS
 from swarm_bridge.delivery.builtin import BuiltinDrones, builtin_pads
 from swarm_bridge.delivery.flight import Flight
 from swarm_bridge.delivery.link import Link
+from swarm_bridge.delivery.roster import Answer
 from swarm_bridge.delivery.swarm import STEP, Phase, Setup
 from swarm_bridge.delivery.tracker import Tracker
 from swarm_bridge.delivery.watchdog import STALE
 from swarm_core.crazyflies import load_crazyflies
 from swarm_core.errors import InputError
-from swarm_core.exchange import Delivery
+from swarm_core.exchange import NONE, Delivery, SwarmState
 from swarm_core.ros import process, topics
 from swarm_core.ros.convert import message_of, pack, to_message
-from swarm_core.ros.world import world_from
+from swarm_core.ros.world import fleet_world_from
 from swarm_core.world import World
 from swarm_msgs import msg
+from swarm_msgs.srv import JoinOrLeave
 
 POSE_PERIOD = 1 / 30
 RELEASE_TIME = 90.0
@@ -42,6 +44,8 @@ class BridgeNode:
         self._poll: Callable[[float], None] = lambda _: None
         self._progress: Any = None
         self._status: tuple[object, ...] = ()
+        self._roster: tuple[object, ...] = ()
+        self._ticked = NONE
         self._posed_at = self._hazards_changed = -np.inf
         self._release_by: float | None = None
         self._stepped_at = time.monotonic()
@@ -52,9 +56,10 @@ class BridgeNode:
         self._clock = node.get_clock() if simulated else Clock(clock_type=ClockType.STEADY_TIME)
         self._ticks, self._poses = topics.TICK.publisher(node), topics.POSES.publisher(node)
         self._flights, self._hazards = topics.FLIGHT.publisher(node), topics.HAZARDS.publisher(node)
+        self._rosters, self._events = topics.ROSTER.publisher(node), topics.EVENTS.publisher(node)
         topics.WORLD.subscribe(node, self._on_world)
         host.receive(topics.DELIVERY, Delivery, self._on_delivery)
-        topics.STATE.subscribe(node, self._on_state)
+        host.receive(topics.STATE, SwarmState, self._on_state)
         topics.PROGRESS.subscribe(node, self._on_progress)
         for name, action in (
             ("takeoff", Flight.take_off),
@@ -62,6 +67,8 @@ class BridgeNode:
             ("emergency", Flight.emergency),
         ):
             node.create_service(Trigger, f"/swarm/{name}", partial(self._serve, action))
+        for name in "join", "leave":
+            node.create_service(JoinOrLeave, f"/swarm/{name}", partial(self._change, name == "join"))
         node.create_timer(STEP, self._step, clock=self._clock)
         host.busy = self._releasing
         self._announce(Phase.PREFLIGHT, "waiting for the map and the clock", -1, [])
@@ -71,9 +78,9 @@ class BridgeNode:
             # Indexing a large map would stall the stream.
             if self._next_world is not None:
                 self._next_world.cancel()
-            self._next_world = self._indexer.submit(world_from, message)
+            self._next_world = self._indexer.submit(fleet_world_from, message)
             return
-        world = world_from(message)
+        world = fleet_world_from(message)
         tracker = Tracker(len(world.scenario.robots))
         self._flight = Flight(world, self._setup, self._connect(world, tracker), tracker)
         # So would a full collection of all that has been imported.
@@ -94,7 +101,7 @@ class BridgeNode:
 
         def poll(now: float) -> None:
             client.poll()
-            airborne = self._flight is not None and bool(self._flight.swarm.airborne.any())
+            airborne = np.zeros(len(names), np.bool_) if self._flight is None else self._flight.swarm.airborne
             listener.poll(now, self._host.node.get_clock().now().nanoseconds * 1e-9, airborne)
 
         self._poll = poll
@@ -104,9 +111,10 @@ class BridgeNode:
         if self._flight is not None:
             self._flight.rounds.receive(delivery)
 
-    def _on_state(self, message: Any) -> None:
+    def _on_state(self, state: SwarmState, _: Any) -> None:
         if self._flight is not None:
-            self._flight.rounds.admit(message.round, np.array(message.robots, np.int64))
+            self._flight.rounds.admit(state.round, state.robots)
+            self._flight.rounds.itinerary.roster.hear(state)
 
     def _on_progress(self, message: Any) -> None:
         self._progress = message
@@ -114,6 +122,12 @@ class BridgeNode:
     def _serve(self, action: Callable[[Flight], tuple[bool, str]], _: Any, response: Any) -> Any:
         answer = (False, "the bridge has no map yet") if self._flight is None else action(self._flight)
         response.success, response.message = answer
+        return response
+
+    def _change(self, joining: bool, request: Any, response: Any) -> Any:
+        flight, no_map = self._flight, (Answer.NOT_FLYING, "the bridge has no map yet")
+        answers = [no_map if flight is None else flight.change(name, joining) for name in request.robots]
+        response.codes, response.messages = [int(code) for code, _ in answers], [text for _, text in answers]
         return response
 
     def _step(self) -> None:
@@ -135,6 +149,7 @@ class BridgeNode:
         if swarm.hazards_changed != self._hazards_changed:
             self._hazards_changed = swarm.hazards_changed
             self._hazards.publish(pack(swarm.hazard_boxes))
+        self._publish_roster(flight)
         while flight.rounds.ticks:
             self._ticks.publish(to_message(flight.rounds.ticks.pop(0), msg.Tick))
         if now >= self._posed_at + POSE_PERIOD - STEP / 2:
@@ -144,6 +159,18 @@ class BridgeNode:
             level, line = swarm.log.pop(0)
             self._host.say(line) if level == "info" else self._host.warn(line)
         self._announce(swarm.phase, swarm.message, flight.rounds.flown, swarm.alarms)
+
+    def _publish_roster(self, flight: Flight) -> None:
+        swarm, roster = flight.swarm, flight.rounds.itinerary.roster
+        if flight.rounds.ticks:
+            self._ticked = flight.rounds.ticks[-1].round
+        if (now := (self._ticked, swarm.roles.tobytes(), *swarm.notes)) != self._roster:
+            self._roster = now
+            parts = {"robots": swarm.names, "roles": swarm.roles.tolist(), "messages": swarm.notes}
+            self._rosters.publish(message_of(msg.Roster, round=self._ticked, places=roster.places, **parts))
+        while roster.events:
+            event = roster.events.pop(0)
+            self._events.publish(to_message(event, msg.Event, kind=int(event.kind)))
 
     def _publish_poses(self, flight: Flight) -> None:
         swarm = flight.swarm
@@ -200,6 +227,7 @@ def _setup_of(host: process.Process) -> Setup:
         autostart=host.parameter("autostart", False),
         mocap=host.parameter("mocap", False),
         stay=host.parameter("stay", False),
+        standby=tuple(filter(None, host.parameter("standby", "").split(","))),
     )
 
 

@@ -44,7 +44,7 @@ class Kind(IntEnum):
     REFUSAL = 2
     STUCK = 3
     TURNED_AWAY = 4
-    """A robot could not join. Only in simulation."""
+    """A robot could not join."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """The missions node: the swarm's goals, and the actions and services that change them.
 
-It is apart from the gate so that goals and open actions outlive a restart of the gate.
+It is apart from the gate so that goals and open actions outlive a restart of the gate. Its own restart
+is outlived by the goals, which it keeps in a file.
 """
 
+import json
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +16,13 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from swarm_bridge.dispatch import Code, Dispatcher
+from swarm_bridge.dispatch import Code
+from swarm_bridge.fleet_dispatch import FleetDispatcher
 from swarm_core.arrays import Floats
 from swarm_core.exchange import NONE, SwarmState
 from swarm_core.layout import Layout
 from swarm_core.ros import topics
-from swarm_core.ros.convert import layout_from, message_of, pack, to_message
+from swarm_core.ros.convert import layout_from, message_of, pack, to_message, unpack
 from swarm_core.ros.process import ERROR, OK, Process, run
 from swarm_core.ros.world import on_world
 from swarm_core.world import World
@@ -35,7 +39,9 @@ class MissionsNode:
         self._process, node = process, process.node
         self._world: World | None = None
         self._layout: Layout | None = None
-        self._dispatcher: Dispatcher | None = None
+        self._dispatcher: FleetDispatcher | None = None
+        self._roster: Any = None
+        self._file, self._saved = process.parameter("memory", ""), ""
         self._holding = self._on_mission = self._going_home = self._down = False
         self._epoch, self._flown = 0, NONE
         self._heard: dict[str, float] = {}
@@ -49,6 +55,7 @@ class MissionsNode:
         on_world(node, self._on_world)
         topics.LAYOUT.subscribe(node, self._on_layout)
         topics.FLIGHT.subscribe(node, self._on_flight)
+        topics.ROSTER.subscribe(node, self._on_roster)
         topics.DIAGNOSTICS.subscribe(node, self._on_diagnostics)
         process.receive(topics.OPENED, SwarmState, self._on_round)
         node.create_service(Trigger, "hold", partial(self._set_hold, True))
@@ -56,7 +63,7 @@ class MissionsNode:
         self._publish()
 
     @property
-    def dispatcher(self) -> Dispatcher:
+    def dispatcher(self) -> FleetDispatcher:
         assert self._dispatcher is not None
         return self._dispatcher
 
@@ -74,7 +81,11 @@ class MissionsNode:
         if self._dispatcher is not None:
             self._dispatcher.set_map(self._world, self._layout)
             return
-        self._dispatcher = Dispatcher(self._world, self._layout)
+        self._dispatcher = FleetDispatcher(self._world, self._layout)
+        if self._file and Path(self._file).exists():
+            self._recall(json.loads(Path(self._file).read_bytes()))
+        if self._roster is not None:
+            self._on_roster(self._roster)
         self._process.node.create_service(SetGoals, "set_goals", self._set_goals)
         for name, robot in self._dispatcher.numbers.items():
             execute, cancel = partial(self._navigate, robot), partial(self._cancel, robot)
@@ -84,6 +95,29 @@ class MissionsNode:
                 )
             )
         self._process.report(OK, "ready")
+
+    def _recall(self, memory: dict[str, Any]) -> None:
+        self.dispatcher.recall(memory)
+        self._epoch, self._on_mission, self._going_home, held = memory["node"]
+        self._holding |= held
+        self._process.say("restarted, with the goals as they were")
+
+    def _remember(self) -> None:
+        node = self._epoch, self._on_mission, self._going_home, self._holding
+        if not self._file or (text := json.dumps(self.dispatcher.memory() | {"node": node})) == self._saved:
+            return
+        self._saved, draft = text, Path(f"{self._file}.new")
+        try:
+            draft.write_text(text, "ascii")
+            draft.replace(self._file)
+        except OSError as error:
+            self._process.node.get_logger().warning(f"the goals cannot be saved: {error}", once=True)
+
+    def _on_roster(self, roster: Any) -> None:
+        self._roster = roster
+        if self._dispatcher is not None:
+            self._dispatcher.muster(np.array(roster.roles), unpack(roster.places))
+            self._publish()
 
     def _on_round(self, state: SwarmState, message: Any) -> None:
         if self._dispatcher is None:
@@ -124,7 +158,7 @@ class MissionsNode:
 
     def _on_diagnostics(self, array: Any) -> None:
         self._heard |= {status.name: time.monotonic() for status in array.status if status.level != ERROR}
-        self._publish()
+        self._publish(remember=False)
 
     def _set_hold(self, holding: bool, _: Any, response: Any) -> Any:
         self._holding = holding
@@ -212,7 +246,7 @@ class MissionsNode:
             elif robot not in dispatcher.present:
                 self._end(robot, Code.NOT_FLYING, "the robot has stopped flying with the swarm")
 
-    def _publish(self) -> None:
+    def _publish(self, remember: bool = True) -> None:
         """Whatever has changed."""
         waiting_for = self._waiting_for()
         progress = message_of(
@@ -224,13 +258,18 @@ class MissionsNode:
         )
         if (dispatcher := self._dispatcher) is not None:
             self._settle_actions()
+            if remember:
+                self._remember()
             if dispatcher.wrecks.keys() != self._wrecked:
                 self._wrecked = set(dispatcher.wrecks)
                 self._wrecks.publish(pack(list(dispatcher.wrecks.values())))
             while dispatcher.events:
                 event = dispatcher.events.pop(0)
                 self._events.publish(to_message(event, topics.EVENTS.type, kind=int(event.kind)))
-            progress.round, progress.finished = dispatcher.round, dispatcher.finished and not self._holding
+            # A round's roster may come after its state, and bring a robot with goals.
+            current = self._roster is not None and self._roster.round >= dispatcher.round
+            progress.round = dispatcher.round
+            progress.finished = dispatcher.finished and current and not self._holding
             progress.arrived, progress.stuck = sorted(dispatcher.arrivals), sorted(dispatcher.stuck)
         if progress != self._said:
             self._said = progress

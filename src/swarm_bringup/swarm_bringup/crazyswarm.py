@@ -13,7 +13,8 @@ from swarm_bringup.places import installed
 from swarm_core.crazyflies import load_crazyflies
 from swarm_core.errors import InputError
 from swarm_core.fields import suggestion
-from swarm_core.scenario import Scenario
+from swarm_core.ros.fleet import with_joiners
+from swarm_core.scenario import Join, Scenario
 from swarm_core.yaml_input import read_yaml
 
 LAUNCH_FILE = "share/crazyflie/launch/launch.py"
@@ -27,6 +28,7 @@ TRACKER_HEADROOM = 2.0
 
 def write_crazyflies(options: Options, scenario: Scenario, folder: Path) -> Path:
     """The user's fleet with only the scenario's robots enabled, or else a fleet on pads under the starts."""
+    scenario = with_joiners(scenario)
     fleet = _chosen(options.crazyflies, scenario) if options.crazyflies else _assumed(options, scenario)
     if options.backend == "gazebo":
         for index, robot in enumerate(scenario.robots):
@@ -95,7 +97,7 @@ def _chosen(path: str, scenario: Scenario) -> dict[str, Any]:
 
 def _assumed(options: Options, scenario: Scenario) -> dict[str, Any]:
     robots = {}
-    floor = min(scenario.workspace.min[2], 0.0)
+    pads = _pads(scenario, min(scenario.workspace.min[2], 0.0))
     numbers = [
         int(found[1]) if (found := re.fullmatch(r"cf(\d+)", robot.name)) else 0 for robot in scenario.robots
     ]
@@ -109,7 +111,7 @@ def _assumed(options: Options, scenario: Scenario) -> dict[str, Any]:
         robots[robot.name] = {
             "enabled": True,
             "uri": f"radio://{radio}/{FIRST_CHANNEL + CHANNEL_STEP * radio}/2M/E7E7E7E7{number:02X}",
-            "initial_position": [robot.start[0], robot.start[1], floor],
+            "initial_position": pads[index],
             "type": "cf21",
         }
     tracking = {"tracking": "vendor"}
@@ -136,6 +138,17 @@ def _assumed(options: Options, scenario: Scenario) -> dict[str, Any]:
         "broadcasts": {"num_repeats": 15, "delay_between_repeats_ms": 1},
     }
     return {"fileversion": 3, "robots": robots, "robot_types": {"cf21": kind}, "all": shared}
+
+
+def _pads(scenario: Scenario, floor: float) -> list[list[float]]:
+    if not any(isinstance(event, Join) for event in scenario.events):
+        return [[*robot.start[:2], floor] for robot in scenario.robots]
+    from swarm_bridge.delivery.pads import made_up_pads
+    from swarm_core.world import World
+    from swarm_map import obstacles_of
+
+    pads: list[list[float]] = made_up_pads(World.of(scenario, *obstacles_of(scenario)), floor).tolist()
+    return pads
 
 
 def _motion_capture(options: Options, scenario: Scenario) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from swarm_bringup.shapes import triangles_of
 from swarm_core.arrays import Floats
 from swarm_core.crazyflies import load_crazyflies
+from swarm_core.ros.fleet import with_joiners
 from swarm_core.scenario import Scenario
 from swarm_map import obstacles_of
 
@@ -28,7 +29,8 @@ def write_files(scenario: Scenario, crazyflies: Path) -> list[Path]:
     folder = crazyflies.parent.absolute()
     pads = {drone.name: drone.initial_position for drone in load_crazyflies(crazyflies).drones}
     spawns, world, mesh = (folder / f"{NAME}{suffix}" for suffix in (".txt", ".sdf", "_hulls.stl"))
-    spawns.write_text("".join("{:.4f},{:.4f}\n".format(*pads[robot.name]) for robot in scenario.robots))
+    robots = with_joiners(scenario).robots
+    spawns.write_text("".join("{:.4f},{:.4f}\n".format(*pads[robot.name]) for robot in robots))
 
     boxes, hulls = obstacles_of(scenario)
     solids = [_solid("floor", np.zeros(3), "<plane><normal>0 0 1</normal><size>200 200</size></plane>", 0.8)]

@@ -16,7 +16,7 @@ from swarm_bringup.options import Options, items_of
 from swarm_bringup.places import bundled, installed
 from swarm_core.errors import InputError
 from swarm_core.fields import suggestion
-from swarm_core.scenario import Join, Leave, OctoMapFile, Scenario
+from swarm_core.scenario import OctoMapFile, Scenario
 from swarm_core.scenario_file import dump_scenario, load_scenario
 
 ARRIVED, REFUSED, UNFINISHED, FAILED, INTERRUPTED = 0, 2, 3, 4, 130
@@ -81,22 +81,24 @@ def build_graph(options: Options, folder: Path) -> Graph:
         )
         for shard in range(count)
     }
-    # These hold nothing that they cannot learn again from the others.
+    memory = folder.absolute() / "missions.json"
+    memory.unlink(missing_ok=True)
+    # These hold nothing that they cannot learn again from the others, or from that file.
     respawned: dict[str, tuple[str, str, dict[str, Any]]] = {
         "router": ("swarm_highlevel", "router", {}),
         **shards,
         "gate": ("swarm_bridge", "gate", {}),
+        "missions": ("swarm_bridge", "missions", {"memory": str(memory)}),
         "visualizer": ("swarm_bringup", "visualizer", {}),
     }
     packages = {
         "map": "swarm_map",
-        "missions": "swarm_bridge",
         "bridge": "swarm_bridge",
         "recorder": "swarm_bringup",
     }
     here = _selected(options, [*respawned, *packages, SERVER])
     environment = {"OPENBLAS_NUM_THREADS": "1", **dds_environment(options, folder, os.environ)}
-    parameters: dict[str, dict[str, Any]] = {"missions": {}}
+    parameters: dict[str, dict[str, Any]] = {}
     server: dict[str, str] = {}
     if here & {"map", "bridge", "recorder", SERVER}:
         parameters, server = _flight(options, folder, here)
@@ -126,10 +128,12 @@ def scenario_of(options: Options) -> Scenario:
     if not options.scenario:
         raise InputError("no scenario was given; add scenario:=FILE")
     scenario = load_scenario(os.path.expanduser(options.scenario), items_of(options.set, ";"))  # noqa: PTH111
-    if any(isinstance(event, Join | Leave) for event in scenario.events):
-        raise InputError(
-            f"{options.scenario}: robots cannot join or leave, since all take off and land together"
-        )
+    names, standby = [robot.name for robot in scenario.robots], items_of(options.standby)
+    for name in standby:
+        if name not in names:
+            raise InputError(f"standby: {name} is not under the scenario's robots; {suggestion(name, names)}")
+    if set(standby) == set(names):
+        raise InputError("standby: at least one robot must take off when the flight begins")
     if options.octomap:
         voxels = OctoMapFile(Path(options.octomap).expanduser().resolve())
         scenario = dataclasses.replace(scenario, obstacles=(*scenario.obstacles, voxels))
@@ -162,9 +166,10 @@ def _flight(
         "mocap": crazyswarm.uses_mocap(options) and bool(options.mocap_host or options.motion_capture),
         "autostart": options.autostart,
         "stay": options.stay,
+        "standby": ",".join(items_of(options.standby)),
         "use_sim_time": options.backend == "sim",
     }
-    recorder = {"scenario": str(resolved), "out": str(out)}
+    recorder = {"scenario": str(resolved), "out": str(out), "standby": bridge["standby"]}
     return {"map": {"scenario": str(resolved)}, "bridge": bridge, "recorder": recorder}, server
 
 

@@ -35,6 +35,7 @@ class Options:
     server: bool = _option(True, "Start Crazyswarm2. If false, it is running already.")
     autostart: bool = _option(True, "Take off when all is ready. If false, wait for /swarm/takeoff.")
     stay: bool = _option(False, "After the last goal, hover and take new goals until /swarm/land.")
+    standby: str = _option("", "Robots that stay on their pads until /swarm/join, separated by commas.")
     rviz: bool = _option(False, "Start rviz.")
     out: str = _option("", "The run's folder. By default runs/SCENARIO-DATE-TIME.")
     cell_planners: int = _option(1, "How many processes share the cell planners, on all hosts together.")

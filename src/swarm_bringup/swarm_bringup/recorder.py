@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from swarm_bridge import dispatch
+from swarm_bringup.as_flown import AsFlown
 from swarm_bringup.graph import ARRIVED, FAILED, INTERRUPTED, UNFINISHED
 from swarm_bringup.logbook import Logbook, Timeline
 from swarm_core.errors import InputError
@@ -16,13 +18,14 @@ from swarm_core.exchange import NONE, Confirmation
 from swarm_core.layout import Layout
 from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message, layout_from, unpack
+from swarm_core.ros.fleet import with_joiners
 from swarm_core.ros.process import ERROR, OK, Alarm, Process, run
-from swarm_core.scenario import Box, Cancel, NewGoals, NewObstacle, Scenario
+from swarm_core.scenario import Box, NewObstacle, Scenario
 from swarm_core.scenario_file import load_scenario
 from swarm_msgs.msg import Event, FlightStatus
 from swarm_sim.chart import chart_of
 from swarm_sim.progress import summarize
-from swarm_sim.record import CpuSeconds, Notice, Refusal, Run, Stuck
+from swarm_sim.record import CpuSeconds, Notice, Run, Stuck
 from swarm_sim.run_folder import is_run_folder, write_run
 from swarm_sim.trace import TraceRecorder
 
@@ -35,12 +38,17 @@ class Recorder:
     def __init__(self, process: Process) -> None:
         self._process, node = process, process.node
         self._scenario = load_scenario(process.parameter("scenario", ""))
-        self._names = [robot.name for robot in self._scenario.robots]
+        fleet, standby = with_joiners(self._scenario), process.parameter("standby", "").split(",")
+        late = [
+            number
+            for number, robot in enumerate(fleet.robots)
+            if robot.name in standby or number >= len(self._scenario.robots)
+        ]
         self._out = Path(process.parameter("out", ""))
         # An earlier run is replaced only by a flight that has played out its mission and landed.
         beside = self._out.with_name(f"{self._out.name}-partial-{time.strftime('%Y%m%d-%H%M%S')}")
         self._draft = beside if is_run_folder(self._out) else self._out
-        self._logbook = Logbook(self._scenario)
+        self._logbook = Logbook(fleet, late)
         self._status, self._round = FlightStatus(), NONE
         self._begun = self._over = False
         self._layout: Layout | None = None
@@ -103,6 +111,7 @@ class Recorder:
             tick.epoch, tick.round, tick.flown, tick.mission, closed.round, closed.robots, unpack(tick.points)
         )
         self._logbook.join(np.array(tick.joiners), unpack(tick.join_positions).reshape(-1, 3))
+        self._logbook.muster(np.append(closed.robots, np.array(tick.joiners)), np.array(tick.ferried))
         self._round = tick.round
 
     def _on_poses(self, poses: Any) -> None:
@@ -157,27 +166,24 @@ class Recorder:
         return True
 
     def _run(self) -> Run:
-        timeline, names = self._logbook.timeline(), self._names
-        scenario, trajectories = (
-            self._as_flown(timeline),
-            dict(zip(names, timeline.trajectories, strict=True)),
-        )
-        refusals = [
-            Refusal(timeline.time_of(event.round), names[event.robot], event.message, tuple(event.point))
-            for event in self._events
-            if event.kind == Event.REFUSAL
-        ]
-        summary = summarize(scenario, trajectories, refusals=refusals)
+        timeline, landed = self._logbook.timeline(), self._status.phase == FlightStatus.LANDED
+        events = [from_message(event, dispatch.Event) for event in self._events]
+        told = AsFlown(self._scenario, timeline, events, landed)
+        scenario, trajectories = self._with_sensed(told.scenario, timeline), told.trajectories
+        summary = summarize(scenario, trajectories, told.leave_times, told.refusals)
         stuck = {
-            event.robot: Stuck(names[event.robot], tuple(event.point), event.message)
+            name: Stuck(name, tuple(event.point), event.message)
             for event in self._events
-            if event.kind == Event.STUCK and summary.per_robot[names[event.robot]].arrival_s is None
+            if event.kind == Event.STUCK
+            and (result := summary.per_robot.get(name := told.name_of(event.robot, event.round)))
+            and result.arrival_s is None
+            and result.leave_s is None
         }
         warnings = [
             Notice(when, "the drones were stopped off their plan, so the trajectories jump")
             for when in timeline.jumps
         ]
-        if self._status.phase != FlightStatus.LANDED:
+        if not landed:
             warnings.append(
                 Notice(timeline.times[-1], f"the record ends before a landing: {self._status.message}")
             )
@@ -186,8 +192,17 @@ class Recorder:
             *((each.round, each.message) for each in self._events if each.kind == Event.ALARM),
         ]
         trace, cells = TraceRecorder(), self._layout.tree.count if self._layout else 1
-        places = np.stack([each.at(np.array(timeline.times[:-1])) for each in timeline.trajectories], axis=1)
-        crowds = [np.bincount(self._layout.cell_of(own), minlength=cells) for own in places if self._layout]
+        times = np.array(timeline.times[:-1])
+        places = np.stack([each.at(times) for each in trajectories.values()], axis=1)
+        spans = np.array(
+            [(each.start_time, told.leave_times.get(name, np.inf)) for name, each in trajectories.items()]
+        )
+        present = (spans[:, 0] <= times[:, None]) & (times[:, None] < spans[:, 1])
+        crowds = [
+            np.bincount(self._layout.cell_of(own)[there], minlength=cells)
+            for own, there in zip(places, present, strict=True)
+            if self._layout
+        ]
         for number, when, crowd in zip(timeline.rounds, timeline.times, crowds, strict=False):
             trace.add(when, self._took.get(number, 0.0), crowd)
         total = {name: sum(values.values()) for name, values in self._figures.items()}
@@ -208,28 +223,22 @@ class Recorder:
             warnings=tuple(warnings),
             extra={"late_rounds": int(total.get("late_rounds", 0))},
         )
-        flown = {names[robot]: track for robot, track in self._logbook.tracks(timeline.origin).items()}
+        flown = told.flown(self._logbook.tracks(timeline.origin))
         chart = chart_of(self._layout) if self._layout else None
-        return Run(scenario, trajectories, summary, trace.finish(names, chart), flown)
+        return Run(scenario, trajectories, summary, trace.finish(list(trajectories), chart), flown)
 
-    def _as_flown(self, timeline: Timeline) -> Scenario:
-        """The scenario, with the goals that users gave and the obstacles that sensors found."""
-        events = list(self._scenario.events)
-        for event in self._events:
-            when, name = timeline.time_of(event.round), self._names[event.robot]
-            if event.kind == Event.GOAL:
-                events.append(NewGoals(when, name, (tuple(event.point),)))
-            elif event.kind == Event.CANCEL:
-                events.append(Cancel(when, name))
+    def _with_sensed(self, scenario: Scenario, timeline: Timeline) -> Scenario:
+        """The scenario, with the obstacles that sensors found."""
+        events = list(scenario.events)
         events += [
             NewObstacle(timeline.time_of(since), box) for box, since in self._sensed.items() if since != NONE
         ]
         obstacles = (
-            *self._scenario.obstacles,
+            *scenario.obstacles,
             *(box for box, since in self._sensed.items() if since == NONE),
         )
         return dataclasses.replace(
-            self._scenario, obstacles=obstacles, events=tuple(sorted(events, key=lambda event: event.time))
+            scenario, obstacles=obstacles, events=tuple(sorted(events, key=lambda event: event.time))
         )
 
 

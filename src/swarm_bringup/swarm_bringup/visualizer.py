@@ -18,7 +18,7 @@ from swarm_core.layout import Layout
 from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message, layout_from, unpack
 from swarm_core.ros.process import OK, Process, run
-from swarm_core.ros.world import shapes_from, world_from
+from swarm_core.ros.world import fleet_world_from, shapes_from
 from swarm_core.world import World
 from swarm_sim.chart import chart_of
 from swarm_traj.corridor import corridor_of, references_of
@@ -60,7 +60,7 @@ class Visualizer:
         return lambda message: self._latest.update({name: message})
 
     def _on_world(self, message: Any) -> None:
-        self._world, (boxes, hulls) = world_from(message), shapes_from(message)
+        self._world, (boxes, hulls) = fleet_world_from(message), shapes_from(message)
         # One box's triangles serve for all, as weights of its two corners.
         weights = triangles_of(corners_of(np.array([[0.0] * 3, [1.0] * 3]))).reshape(-1, 3)
         solids = [

@@ -66,7 +66,6 @@ def test_by_default_no_real_drone_is_involved(tmp_path):
     assert not graph.server and parameters_of(graph, "bridge")["backend"] == "builtin"
     assert {each.name for each in graph.programs if not each.respawn} == {
         "map",
-        "missions",
         "bridge",
         "recorder",
     }
@@ -83,7 +82,8 @@ def test_by_default_no_real_drone_is_involved(tmp_path):
         ({"map.perod": "1"}, "map.period"),
         ({"scenario": ""}, "no scenario"),
         ({"set": "robot.margin=-1"}, "robot.margin"),
-        ({"set": "events=[{time: 1, leave: cf1}]"}, "join or leave"),
+        ({"standby": "cf1, cf99"}, "cf99 is not under"),
+        ({"standby": ",".join(f"cf{number}" for number in range(1, 25))}, "at least one robot"),
         ({"only": "optimiser*"}, "no process is called"),
         ({"only": "gate", "skip": "gate"}, "no process to start"),
         ({"backend": "cpp"}, "mocap_host"),

@@ -13,6 +13,7 @@ from tf2_msgs.msg import TFMessage
 
 from swarm_bridge.crazyswarm.polled import PolledNode
 from swarm_bridge.delivery.tracker import Health, Source, Tracker
+from swarm_core.arrays import Bools
 
 LOW_POWER, SHUTDOWN = 3, 4
 """Values of `Status.pm_state`."""
@@ -25,37 +26,39 @@ class Listener:
         self._tracker, self._numbers = tracker, {name: drone for drone, name in enumerate(names)}
         self._polled, self._heard = PolledNode("bridge_tracker"), 0
         self._now = self._ros_now = 0.0
-        node = self._polled.node
-
-        def subscribe(kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
-            # Best effort hears every publisher, and /poses has no other kind.
-            qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-            return node.create_subscription(kind, topic, callback, qos)
-
-        self._fallbacks = {
-            Source.TRANSFORM: [subscribe(TFMessage, "/tf", self._on_transforms, len(names))],
-            Source.ON_BOARD: [
-                subscribe(PoseStamped, f"/{name}/pose", partial(self._on_pose, drone))
-                for name, drone in self._numbers.items()
-            ],
-        }
+        self._names = names
+        self._transforms = self._subscribe(TFMessage, "/tf", self._on_transforms, len(names))
+        self._estimates = {drone: self._hear_estimate(drone) for drone in range(len(names))}
         for name, drone in self._numbers.items():
-            subscribe(Status, f"/{name}/status", partial(self._on_status, drone))
+            self._subscribe(Status, f"/{name}/status", partial(self._on_status, drone))
         # A machine that only simulates need not have the motion capture package.
         with suppress(ImportError):
             from motion_capture_tracking_interfaces.msg import NamedPoseArray
 
-            subscribe(NamedPoseArray, "/poses", self._on_poses)
+            self._subscribe(NamedPoseArray, "/poses", self._on_poses)
 
-    def poll(self, now: float, ros_now: float, airborne: bool) -> None:
+    def poll(self, now: float, ros_now: float, airborne: Bools) -> None:
         """`now` is on the bridge's clock, and `ros_now` is the same instant on that of the stamps."""
-        self._now, self._ros_now = now, ros_now
+        self._now, self._ros_now, node = now, ros_now, self._polled.node
         self._polled.drain(lambda: self._heard, 3 * len(self._numbers) + 1)
-        # Until take-off the drones' own estimates are checked against motion capture.
-        best = self._tracker.sources.min() if airborne else Source.NOTHING
-        for source in [source for source in self._fallbacks if source < best]:
-            for subscription in self._fallbacks.pop(source):
-                self._polled.node.destroy_subscription(subscription)
+        best = self._tracker.sources.min()
+        if self._transforms is not None and airborne.any() and best > Source.TRANSFORM:
+            node.destroy_subscription(self._transforms)
+            self._transforms = None
+        # On the ground a drone's own estimate is checked against motion capture.
+        for drone, wanted in enumerate((~airborne | (best <= Source.ON_BOARD)).tolist()):
+            if wanted and drone not in self._estimates:
+                self._estimates[drone] = self._hear_estimate(drone)
+            elif not wanted and drone in self._estimates:
+                node.destroy_subscription(self._estimates.pop(drone))
+
+    def _hear_estimate(self, drone: int) -> Any:
+        return self._subscribe(PoseStamped, f"/{self._names[drone]}/pose", partial(self._on_pose, drone))
+
+    def _subscribe(self, kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
+        # Best effort hears every publisher, and /poses has no other kind.
+        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self._polled.node.create_subscription(kind, topic, callback, qos)
 
     def _on_poses(self, message: Any) -> None:
         time = self._time_of(message.header)

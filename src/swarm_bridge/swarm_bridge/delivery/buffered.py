@@ -8,7 +8,7 @@ from swarm_bridge.delivery.course import Stretch
 from swarm_bridge.delivery.link import Start
 from swarm_bridge.delivery.pieces import MEMORY, compact, upload_of
 from swarm_bridge.delivery.rounds import PATIENCE, Rounds, part_of
-from swarm_bridge.delivery.swarm import STEP, Script, Swarm
+from swarm_bridge.delivery.swarm import STEP, Role, Script, Swarm
 from swarm_bridge.delivery.uploads import Uploader
 from swarm_bridge.delivery.watchdog import POSE_WINDOW
 from swarm_core import bezier
@@ -72,10 +72,20 @@ class Buffered:
         """The drones fly from their memory no longer."""
         self._candidates = []
 
+    def possible(self) -> list[tuple[int, Floats]]:
+        """Each drone with the (1, k, 8, 3) pieces of any older trajectory that it may be flying still."""
+        return [
+            (drone, older.stretch.ahead(self.swarm.now))
+            for drone, own in enumerate(self._candidates)
+            for older in own[:-1]
+        ]
+
     def watch(self) -> None:
         """Tell from each drone's position which of its trajectories it flies."""
         swarm, tracker = self.swarm, self.swarm.tracker
         for drone, candidates in enumerate(self._candidates):
+            if swarm.roles[drone] == Role.CLIMBING:
+                self._candidates[drone] = [self._parked(drone)]
             if len(candidates) == 1 or not swarm.obeying[drone]:
                 continue
             times = tracker.times[drone] + POSE_WINDOW

@@ -1,10 +1,12 @@
 """Drones that need no Crazyswarm2: they are exactly where they are told to be."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from swarm_bridge.delivery.course import Stretch
 from swarm_bridge.delivery.link import Command, Emergency, GoTo, Land, Takeoff
-from swarm_bridge.delivery.pads import homes_above
+from swarm_bridge.delivery.pads import first_joiner, home_above, homes_above, made_up_pads
 from swarm_bridge.delivery.pieces import straight
 from swarm_bridge.delivery.tracker import Source, Tracker
 from swarm_core.arrays import Floats, Ints
@@ -17,13 +19,21 @@ COASTING = 0.05
 
 def builtin_pads(world: World) -> Floats:
     """The floor below each start; or the starts themselves, if one has a drone or an obstacle below it."""
-    starts = np.array([robot.start for robot in world.scenario.robots], np.float64)
-    pads = starts.copy()
-    pads[:, 2] = world.scenario.workspace.min[2]
-    try:
-        return pads if np.array_equal(homes_above(world, pads), starts) else starts
-    except InputError:
-        return starts
+    pads = made_up_pads(world, world.scenario.workspace.min[2])
+    homes, first = builtin_homes(world, pads), first_joiner(world)
+    with suppress(InputError):
+        if np.array_equal(homes_above(world, pads), homes):
+            return pads
+    return np.concatenate([homes[:first], pads[first:]])
+
+
+def builtin_homes(world: World, pads: Floats) -> Floats:
+    """The starts, except for robots that join later, whose pads may be elsewhere."""
+    robots = world.scenario.robots
+    homes = np.array([robot.start for robot in robots], np.float64)
+    for index in range(first_joiner(world), len(robots)):
+        homes[index] = home_above(world, robots[index], pads[index])
+    return homes
 
 
 class BuiltinDrones:

@@ -38,6 +38,15 @@ class Stretch:
         values: Floats = (weights[:, None] @ self.points[:, pieces])[:, :, 0]
         return values
 
+    def ahead(self, now: float) -> Floats:
+        """The pieces that are not over, or else the rest after them: (n, k, 8, 3)."""
+        first = max(int((now - self.start) / self.piece_duration), 0)
+        return (
+            self.points[:, first:]
+            if first < self.points.shape[1]
+            else bezier.resting(self.points[:, -1, -1], 1)
+        )
+
     @property
     def end(self) -> float:
         """When the last drone comes to rest."""
@@ -46,11 +55,11 @@ class Stretch:
 
 
 class Course:
-    """Each stretch holds until the next begins. A drone that lands leaves them for its own descent."""
+    """Each stretch holds until the next begins. A drone in its column flies a stretch of its own."""
 
     def __init__(self, positions: Floats, now: float) -> None:
         self._stretches = [Stretch(now, bezier.resting(positions, 1), 1.0)]
-        self._descents: dict[int, Stretch] = {}
+        self._own: dict[int, Stretch] = {}
 
     @property
     def latest(self) -> Stretch:
@@ -66,13 +75,25 @@ class Course:
         self.latest.points[drone] = points
 
     def lower(self, drone: int, start: float, above: Floats, height: float, duration: float) -> None:
-        below = np.array([[above[0], above[1], height]])
-        self._descents[drone] = Stretch(start, straight(above[None], below), duration)
+        self.move(drone, start, above, np.array([above[0], above[1], height]), duration)
+
+    def move(self, drone: int, start: float, origin: Floats, goal: Floats, duration: float) -> None:
+        self._own[drone] = Stretch(start, straight(origin[None], goal[None]), duration)
+
+    def take_in(self, drone: int, place: Floats) -> None:
+        """A drone that hovers at a place follows the swarm's stretches from the next one on."""
+        del self._own[drone]
+        rows = (np.arange(len(self.latest.points)) == drone)[:, None, None, None]
+        self._stretches = [replace(old, points=np.where(rows, place, old.points)) for old in self._stretches]
+
+    def ahead(self, now: float) -> list[Floats]:
+        """What is left of the stretch being flown, and those after it: each (n, k, 8, 3)."""
+        return [stretch.ahead(now) for stretch in self._stretches[int(self._index(np.array([now]))[0]) :]]
 
     def delay(self, seconds: float) -> None:
         """Fly everything later. Separation is kept, since all drones are delayed alike."""
         self._stretches = [replace(old, start=old.start + seconds) for old in self._stretches]
-        self._descents = {key: replace(old, start=old.start + seconds) for key, old in self._descents.items()}
+        self._own = {key: replace(old, start=old.start + seconds) for key, old in self._own.items()}
 
     def at(self, times: Floats, order: int = 0) -> Floats:
         """A derivative at (t,) times: (n, t, 3)."""
@@ -80,9 +101,9 @@ class Course:
         values = self._stretches[int(which[0])].at(times, order)
         for index in set(which.tolist()) - {which[0]}:
             values[:, which == index] = self._stretches[index].at(times[which == index], order)
-        for drone, descent in self._descents.items():
-            begun = times >= descent.start
-            values[drone, begun] = descent.at(times, order)[0, begun]
+        for drone, own in self._own.items():
+            begun = times >= own.start
+            values[drone, begun] = own.at(times, order)[0, begun]
         return values
 
     def states(self, time: float, orders: int) -> Floats:

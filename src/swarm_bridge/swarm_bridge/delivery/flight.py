@@ -7,12 +7,14 @@ import numpy as np
 
 from swarm_bridge.delivery import ground, preflight
 from swarm_bridge.delivery.buffered import Buffered
+from swarm_bridge.delivery.columns import Columns
 from swarm_bridge.delivery.course import Course
 from swarm_bridge.delivery.itinerary import Stage
 from swarm_bridge.delivery.landings import Landings
 from swarm_bridge.delivery.legs import Legs
 from swarm_bridge.delivery.link import ALL, Emergency, Link
 from swarm_bridge.delivery.pads import columns_clear
+from swarm_bridge.delivery.roster import Answer
 from swarm_bridge.delivery.rounds import Rounds
 from swarm_bridge.delivery.stream import Streamer, fly_streamed
 from swarm_bridge.delivery.swarm import STEP, Phase, Script, ServerHangs, Setup, Swarm, resume
@@ -41,6 +43,8 @@ class Flight:
         self._buffered = Buffered(swarm, self.rounds, self._uploader)
         self._script: Script[None] | None = self._guarded()
         self._landings = Landings(swarm, self._streamer, self._watchdog)
+        self._columns = Columns(swarm, self.rounds, self._streamer, self._buffered, self._landings)
+        self._in_legs = False
         self._waiting_for = ["the planners"]
         self._cleared = setup.autostart
         self._stream_fits, self._battery_low = True, False
@@ -125,6 +129,17 @@ class Flight:
         itinerary.recalled = True
         return True, "going home to land"
 
+    def change(self, name: str, joining: bool) -> tuple[Answer, str]:
+        """Ask a drone to join or to leave. Before the mission has begun, the request waits for that."""
+        swarm, itinerary = self.swarm, self.rounds.itinerary
+        if name not in swarm.names:
+            return Answer.UNKNOWN_ROBOT, f"no robot is called {name}"
+        if swarm.phase > Phase.FLYING or self.rounds.ending or itinerary.recalled:
+            return Answer.NOT_FLYING, "the flight is ending, and all land together"
+        if itinerary.stage == Stage.HOMEBOUND:
+            return Answer.NOT_FLYING, "the mission is over; launch with stay:=true to keep it open"
+        return (itinerary.roster.join if joining else itinerary.roster.leave)(swarm.names.index(name))
+
     def emergency(self) -> tuple[bool, str]:
         """Cut all motors. It is sent from here, so that it waits for no step and no other call."""
         self.swarm.link.call(ALL, Emergency())
@@ -174,6 +189,7 @@ class Flight:
         swarm.enter(Phase.TAKING_OFF, "preparing to take off")
         swarm.course = Course(swarm.pads, swarm.now)
         self.rounds.restart(swarm.homes)
+        self._columns.watch()
         delivery = yield from self._choose_delivery()
         yield from preflight.wait_for_news(swarm)
         preflight.check_drones(swarm)
@@ -211,12 +227,13 @@ class Flight:
         return self._fly_legs()
 
     def _fly_legs(self) -> Script[None]:
-        legs = self._legs
+        legs, self._in_legs = self._legs, True
         while legs.preloaded or (not self.rounds.finished and legs.possible_in_flight):
             if self._battery_low and self._stream_fits and not legs.preloaded:
                 # The battery might not outlast another upload.
                 break
             yield from legs.fly_next()
+            yield from self._columns.between_legs()
         if not self.rounds.finished:
             self.swarm.say("streaming the rest of the flight")
             yield from self._stream_from_rest()
@@ -232,6 +249,7 @@ class Flight:
 
     def _stream_from_rest(self) -> Script[None]:
         self._buffered.forget()
+        self._in_legs = False
         yield from fly_streamed(self.swarm, self.rounds, self._streamer)
 
     def _respond(self) -> None:
@@ -248,6 +266,9 @@ class Flight:
             self._moved = swarm.now
             self._give_up_on_planners()
         self._watchdog.mark_hazards()
+        self._columns.watch()
+        if not self._in_legs:
+            self._columns.open()
         self._landings.begin_for_those_given_up()
 
     def _give_up_on_planners(self) -> None:

@@ -20,31 +20,59 @@ ATTEMPTS = 3
 
 
 def take_off(swarm: Swarm) -> Script[str | None]:
-    """Lift all drones to their homes together. Returns what went wrong, if anything."""
-    everyone, tracker = range(len(swarm.names)), swarm.tracker
-    if swarm.setup.backend.firmware:
-        swarm.armed = True
-        yield from swarm.command({drone: Arm(True) for drone in everyone})
-        yield from swarm.sleep(SPIN_UP)
-    duration = climb_time((swarm.homes - swarm.pads)[:, 2].max(), swarm.world.scenario.robot)
-    swarm.airborne[:] = True
+    """Lift the drones that begin the flight to their homes together. Returns what went wrong, if anything."""
+    drones = np.flatnonzero(swarm.obeying).tolist()
+    yield from arm(swarm, drones)
+    duration = climb_time((swarm.homes - swarm.pads)[drones, 2].max(), swarm.world.scenario.robot)
     swarm.course = Course(swarm.pads, swarm.now)
     swarm.course.append(Stretch(swarm.now, straight(swarm.pads, swarm.homes), duration))
-    yield from swarm.command({drone: Takeoff(swarm.homes[drone, 2], duration) for drone in everyone})
+    return (yield from _climb(swarm, drones, duration, streamed=False))
 
-    def astray() -> list[int]:
-        drift = np.abs(tracker.positions - swarm.pads)[:, :2].max(axis=1)
-        return [int(drone) for drone in np.flatnonzero(drift > swarm.tolerance + COLUMN_SLACK)]
 
-    if (yield from swarm.until(astray, duration + SETTLING)):
-        return f"{swarm.named(astray())} left the column above the pad during take-off"
+def rise(swarm: Swarm, streamer: Streamer, drone: int) -> Script[str | None]:
+    """Lift one armed drone to its home while the others fly. Returns what went wrong, if anything."""
+    place, home = swarm.tracker.positions[drone].copy(), swarm.homes[drone]
+    duration = climb_time(home[2] - place[2], swarm.world.scenario.robot)
+    swarm.course.move(drone, swarm.now, place, home, duration)
+    # A drone that has been streamed to before may take no command, as in Crazyswarm2's simulator.
+    streamer.drones[drone] = streamer.carries_the_flight
+    return (yield from _climb(swarm, [drone], duration, streamer.carries_the_flight))
+
+
+def arm(swarm: Swarm, drones: list[int]) -> Script[None]:
+    if swarm.setup.backend.firmware:
+        swarm.armed = True
+        yield from swarm.command({drone: Arm(True) for drone in drones})
+        yield from swarm.sleep(SPIN_UP)
+
+
+def disarm(swarm: Swarm, drone: int) -> Script[None]:
+    if swarm.setup.backend.firmware:
+        yield from swarm.answered([swarm.link.call(drone, Arm(False))], SETTLING)
+
+
+def astray(swarm: Swarm, drones: list[int]) -> list[int]:
+    """Those of the drones that are not above their pads."""
+    drift = np.abs(swarm.tracker.positions - swarm.pads)[:, :2].max(axis=1)
+    return [drone for drone in drones if drift[drone] > swarm.tolerance + COLUMN_SLACK]
+
+
+def _climb(swarm: Swarm, drones: list[int], duration: float, streamed: bool) -> Script[str | None]:
+    tracker = swarm.tracker
+    swarm.airborne[drones] = True
+    if not streamed:
+        yield from swarm.command({drone: Takeoff(swarm.homes[drone, 2], duration) for drone in drones})
+    if (yield from swarm.until(lambda: astray(swarm, drones), duration + SETTLING)):
+        return f"{swarm.named(astray(swarm, drones))} left the column above the pad during take-off"
     grounded = np.abs(tracker.positions - swarm.homes)[:, 2] > swarm.tolerance + COLUMN_SLACK
-    if (failed := np.flatnonzero(grounded | (swarm.now - tracker.times > STALE))).size:
+    if failed := [drone for drone in drones if grounded[drone] or swarm.now - tracker.times[drone] > STALE]:
         return f"{swarm.named(failed)} did not take off, or was not seen to"
-    # A take-off keeps the drone's own idea of x and y, and trajectories must begin exactly at the home.
-    yield from swarm.command({drone: GoTo(swarm.homes[drone], SETTLING) for drone in everyone})
-    yield from swarm.sleep(SETTLING)
-    if (off := np.flatnonzero(np.abs(tracker.positions - swarm.homes).max(axis=1) > swarm.tolerance)).size:
+    if not streamed:
+        # A take-off keeps the drone's own idea of x and y, and trajectories must begin exactly at the home.
+        yield from swarm.command({drone: GoTo(swarm.homes[drone], SETTLING) for drone in drones})
+        yield from swarm.sleep(SETTLING)
+    errors = np.abs(tracker.positions - swarm.homes).max(axis=1)
+    if off := [drone for drone in drones if errors[drone] > swarm.tolerance]:
         return f"{swarm.named(off)} cannot hover within robot.margin of where it should be"
     return None
 
@@ -60,7 +88,9 @@ def call_off(swarm: Swarm) -> Script[None]:
 def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
     """Lower a drone that rests, straight down. It counts as airborne until it is known to be down."""
     tracker, place = swarm.tracker, swarm.course.states(swarm.now, 1)[drone, 0]
-    floor = float(swarm.pads[np.abs(swarm.pads - place)[:, :2].max(axis=1).argmin(), 2])
+    # Built-in drones that begin in the air may have their pads one above the other.
+    gaps = np.abs(swarm.pads - place)
+    floor = float(swarm.pads[np.lexsort((gaps[:, 2], gaps[:, :2].max(axis=1)))[0], 2])
     duration = climb_time(place[2] - floor, swarm.world.scenario.robot)
 
     def down() -> bool:
@@ -93,6 +123,5 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
     if streamer.drones[drone]:
         yield from streamer.end(drone)
     swarm.airborne[drone] = False
-    if swarm.setup.backend.firmware:
-        # Only now: disarming in the air cuts the motors.
-        yield from swarm.answered([swarm.link.call(drone, Arm(False))], SETTLING)
+    # Only now: disarming in the air cuts the motors.
+    yield from disarm(swarm, drone)

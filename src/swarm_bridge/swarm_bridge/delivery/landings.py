@@ -16,6 +16,7 @@ class Landings:
     def __init__(self, swarm: Swarm, streamer: Streamer, watchdog: Watchdog) -> None:
         self.swarm, self._streamer, self._watchdog = swarm, streamer, watchdog
         self.scripts: dict[int, Script[None]] = {}
+        """Of the drones in their columns, those on the way up included: no other landing interrupts one."""
         self.leaving = False
         """The bridge is about to exit, and cannot wait for drones that hover."""
         self._anywhere = False
@@ -26,7 +27,7 @@ class Landings:
 
     def begin_for_those_given_up(self) -> None:
         swarm = self.swarm
-        for drone in np.flatnonzero(swarm.airborne & ~swarm.obeying).tolist():
+        for drone in np.flatnonzero(swarm.airborne & swarm.given_up).tolist():
             if drone in self.scripts or not self._watchdog.rests(drone) or self._begin(drone):
                 continue
             # The gate cannot plan a way out from inside an obstacle.

@@ -71,6 +71,7 @@ class Legs:
 
     def preload(self) -> Script[None]:
         """Plan and upload the first leg on the ground, where it costs no battery."""
+        yield from self.swarm.sleep(self.swarm.hazards_changed + HAZARD_NOTICE - self.swarm.now)
         # The planners may miss the very first round, while they still find each other.
         leg = (yield from self._plan(MEMORY)) or (yield from self._plan(MEMORY))
         if leg is not None and (yield from self._upload(leg)):
@@ -88,7 +89,10 @@ class Legs:
             yield from self._fly(leg, loaded)
 
     def _plan(self, capacity: int) -> Script[Leg | None]:
-        """Run rounds as fast as the planners answer, while any trajectory would still fit."""
+        """Run rounds as fast as the planners answer, while any trajectory would still fit.
+
+        A leg ends early for a drone that can take off or land after it.
+        """
         swarm, rounds, per_round = self.swarm, self.rounds, self.timing.per_round
         interruptions, first, idle = swarm.interruptions, rounds.round, 0
         pieces, self._world = rounds.points[:, :0], swarm.world
@@ -105,7 +109,7 @@ class Legs:
                 first, rounds.flown = rounds.round, rounds.round - 1
             else:
                 pieces = np.concatenate([pieces, points[:, :per_round]], axis=1)
-            if not answered:
+            if not answered or rounds.itinerary.roster.due(points, rounds.admitted):
                 break
         if not pieces.shape[1]:
             return None

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from swarm_bridge.delivery.builtin import builtin_homes
+from swarm_bridge.delivery.fitness import unfitness
 from swarm_bridge.delivery.pads import homes_above
 from swarm_bridge.delivery.pieces import MEMORY
 from swarm_bridge.delivery.radio import RadioBudget, budget_of, crowded_channels, shared_mocap_ids
 from swarm_bridge.delivery.stream import RANGE
 from swarm_bridge.delivery.swarm import LEAST_MARGIN, Phase, Script, Setup, Swarm
-from swarm_bridge.delivery.tracker import Source, Supervisor
+from swarm_bridge.delivery.tracker import Source
 from swarm_bridge.delivery.watchdog import SILENT, STALE
 from swarm_core.errors import InputError
 from swarm_core.scenario import Scenario
@@ -20,10 +22,6 @@ LONGEST_WAIT = 300.0
 STATUS_WAIT = 3.0
 STEADY = 0.03
 """m by which a drone on its pad may seem to move."""
-AGREEMENT = 0.05
-"""m between a drone's own estimate, from which it takes off, and motion capture."""
-HIGHEST_PAD = 0.3
-"""m above its `initial_position`; a drone that is higher is taken to be flying."""
 FASTEST_STREAM = 1.5
 """m/s: beyond this a stall of a few tenths of a second throws a drone far off."""
 FASTEST_TRACKED = 2.0
@@ -73,7 +71,7 @@ def find_pads(swarm: Swarm) -> Script[None]:
     """Take the pads from the tracker, once the drones are seen to stand still on them."""
     swarm.pads = swarm.tracker.positions.copy()
     if swarm.setup.backend.name == "builtin":
-        swarm.homes = np.array([robot.start for robot in swarm.world.scenario.robots], np.float64)
+        swarm.homes = builtin_homes(swarm.world, swarm.pads)
         return
     yield from swarm.sleep(0.5)
     check_drones(swarm)
@@ -82,24 +80,9 @@ def find_pads(swarm: Swarm) -> Script[None]:
 
 def check_drones(swarm: Swarm) -> None:
     """Refuse unless every drone stands on its pad, is tracked, and is fit to fly."""
-    tracker, listed = swarm.tracker, {drone.name: drone for drone in swarm.setup.fleet}
-    for index, name in enumerate(swarm.names if listed else ()):
-        drone, health = listed[name], tracker.health.get(index)
-        high = tracker.positions[index, 2] > drone.initial_position[2] + HIGHEST_PAD
-        if high or (health is not None and health.supervisor & Supervisor.FLYING):
-            raise InputError(f"{name} is not on the ground; land it before starting the bridge")
-        if swarm.now - tracker.times[index] > STALE:
-            raise InputError(f"the tracker has lost {name}")
-        if np.abs(tracker.positions[index] - swarm.pads[index]).max() > STEADY:
-            raise InputError(f"{name} has moved on its pad, or its position is not steady")
-        if (gap := np.abs(tracker.estimates[index] - tracker.positions[index]).max()) > AGREEMENT:
-            raise InputError(f"the estimate on board {name} is {gap:.2f} m from its tracked position")
-        if health is not None and swarm.now - health.time > SILENT:
-            raise InputError(f"{name} has stopped sending its status; check its radio link")
-        if health is not None and health.supervisor & Supervisor.DOWN:
-            raise InputError(f"{name} has tumbled or is locked; set it upright and reboot it")
-        if health is not None and (health.low_power or health.voltage < (drone.voltage_critical or 0)):
-            raise InputError(f"the battery of {name} is too low to fly, at {health.voltage:.2f} V")
+    for drone in range(len(swarm.names)):
+        if fault := unfitness(swarm, drone, STEADY):
+            raise InputError(fault)
 
 
 def wait_for_news(swarm: Swarm) -> Script[None]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swarm_bridge.delivery.itinerary import Itinerary
-from swarm_bridge.delivery.pads import inside, samples_of, trajectories_clear
+from swarm_bridge.delivery.pads import entering, inside, samples_of, trajectories_clear
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.swarm import Script, Swarm
 from swarm_bridge.follower import Follower
@@ -63,6 +63,10 @@ class Rounds:
         self.delivery: Delivery | None = None
         self.ending = False
         """No more rounds are wanted, wherever the drones are."""
+        self.in_gate = np.zeros(len(swarm.names), np.bool_)
+        """The robots that the gate had when it was last heard."""
+        self._listed = swarm.obeying.copy()
+        """Those that it was last told to have."""
         self._opened = NONE
         self._begin(swarm.homes)
 
@@ -76,8 +80,13 @@ class Rounds:
         return not moves(self.points).any()
 
     @property
+    def admitted(self) -> Bools:
+        """The drones that the gate has, and is to keep."""
+        return self._joined & (self.swarm.obeying | self.itinerary.roster.booked)
+
+    @property
     def finished(self) -> bool:
-        if self.ending or not self.swarm.obeying.any():
+        if self.ending or self.swarm.given_up.all():
             return True
         return self.resting and self.itinerary.at_home(self.points[:, -1, -1])
 
@@ -90,12 +99,11 @@ class Rounds:
         self._begin(positions)
 
     def open(self, budget: float) -> None:
-        swarm, anchors = self.swarm, self.points[:, -1, -1]
-        ferried, goals = self.itinerary.advance(self.round, anchors, self.resting)
-        joined, joiners = (
-            np.flatnonzero(swarm.obeying & self._joined),
-            np.flatnonzero(swarm.obeying & ~self._joined),
-        )
+        swarm = self.swarm
+        ferried, goals = self.itinerary.advance(self.round, self.points)
+        self._update_list()
+        anchors, booked = self.points[:, -1, -1], np.flatnonzero(self._listed & ~swarm.obeying)
+        joined, joiners = np.flatnonzero(self._joined), np.flatnonzero(self._listed & ~self._joined)
         closed = self._follower.closed
         self.delivery, self._opened = None, self.round
         self.ticks.append(
@@ -108,8 +116,8 @@ class Rounds:
                 points=self._follower.trajectories(closed)[1][joined],
                 joiners=joiners,
                 join_positions=anchors[joiners],
-                ferried=ferried,
-                ferry_goals=goals,
+                ferried=np.concatenate([ferried, booked]),
+                ferry_goals=np.concatenate([goals, anchors[booked]]),
                 mission=self.itinerary.on_mission,
                 hold=swarm.paused or swarm.holding,
             )
@@ -123,7 +131,8 @@ class Rounds:
     def admit(self, round_number: int, robots: Ints) -> None:
         """The gate had these robots when it opened a round."""
         if round_number >= self._first:
-            self._joined |= np.isin(np.arange(len(self._joined)), robots)
+            self.in_gate = np.isin(np.arange(len(self._joined)), robots)
+            self._joined |= self.in_gate & self._listed & (round_number >= self._listed_since)
             swarm = self.swarm
             if swarm.now > max(swarm.hazards_changed, self._began) + JOINING_TIME:
                 for drone in np.flatnonzero(swarm.obeying & ~self._joined).tolist():
@@ -160,6 +169,12 @@ class Rounds:
             return nothing
         rows = swarm.obeying[delivery.robots] & (delivery.parents == self._flying[delivery.robots])
         delivery = part_of(delivery, rows)
+        if swarm.reserved:
+            boxes, half = np.array(list(swarm.reserved.values())), swarm.world.scenario.robot.half
+            trespassing = entering(boxes, delivery.points, half)
+            if trespassing.any() and self.braking:
+                return nothing
+            delivery = part_of(delivery, ~trespassing)
         # The gate may not have heard of the newest hazard.
         if (
             swarm.hazards
@@ -185,12 +200,23 @@ class Rounds:
 
     def _begin(self, positions: Floats) -> None:
         self._follower = Follower(self.timing)
-        for drone, position in enumerate(positions):
+        for drone, position in enumerate(np.where(self.swarm.aside[:, None], self.swarm.homes, positions)):
             self._follower.add(drone, position)
         self._flying = np.full(len(positions), NONE)
         self._joined = np.zeros(len(positions), np.bool_)
         self._began = self.swarm.now
         self._first, self.delivery = self.round, None
+        self._listed_since = np.full(len(positions), self.round)
+
+    def _update_list(self) -> None:
+        """A drone is listed anew only once the gate has dropped it, and so its old trajectory."""
+        booked = self.itinerary.roster.booked & (self._listed | ~self.in_gate)
+        listed = self.swarm.obeying | booked
+        for drone in np.flatnonzero(booked & ~self._listed).tolist():
+            self._follower.add(drone, self.swarm.homes[drone])
+            self._flying[drone], self._listed_since[drone] = NONE, self.round
+        self._listed = listed
+        self._joined &= listed
 
     def _endangered(self, points: Floats) -> Bools:
         half = np.array(self.swarm.world.scenario.robot.half_extents)

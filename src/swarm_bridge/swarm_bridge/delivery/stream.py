@@ -42,6 +42,8 @@ class Streamer:
         self.swarm = swarm
         self.rate = STREAM_RATES[0]
         self.drones = np.zeros(len(swarm.names), np.bool_)
+        self.carries_the_flight = False
+        """The rounds are streamed, and not only a landing."""
         self._due = -math.inf
 
     @property
@@ -88,7 +90,7 @@ class Streamer:
 def fly_streamed(swarm: Swarm, rounds: Rounds, streamer: Streamer) -> Script[None]:
     """One round a period, each closed just before its first setpoint is due."""
     timing = rounds.timing
-    streamer.drones[:] = swarm.airborne
+    streamer.drones[:], streamer.carries_the_flight = swarm.airborne, True
 
     def time_left() -> float:
         return swarm.course.latest.start + timing.period - (swarm.now + streamer.lead + STEP)

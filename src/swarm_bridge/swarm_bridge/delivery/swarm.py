@@ -1,6 +1,7 @@
 """The state that all scripts of a flight share, and their ways of waiting."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,10 +12,12 @@ import numpy as np
 from swarm_bridge.delivery.backends import Backend
 from swarm_bridge.delivery.course import Course
 from swarm_bridge.delivery.link import Command, Link, Reply
+from swarm_bridge.delivery.pads import obstacles_above
 from swarm_bridge.delivery.tracker import Tracker
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Bools, Floats
 from swarm_core.crazyflies import Crazyflie
 from swarm_core.errors import SwarmError
+from swarm_core.scenario import Join
 from swarm_core.world import World
 
 T = TypeVar("T")
@@ -28,6 +31,8 @@ LEAST_MARGIN = 0.05
 """m: real drones do not track more closely than this."""
 SIMULATED_TOLERANCE = 0.15
 """m of tracking error allowed in a simulator, where the scenario's margin leaves no room for any."""
+MARKS_KEPT = 32
+"""Of a drone's boxes, since the map may hold an older one than the latest."""
 
 
 def resume(script: Script[None]) -> bool:
@@ -53,6 +58,19 @@ class Phase(IntEnum):
     FAILED = 6
 
 
+class Role(IntEnum):
+    """The roles of the Roster message, in the order in which a drone that joins and leaves has them."""
+
+    PARKED = 0
+    WAITING = 1
+    CLIMBING = 2
+    OUTBOUND = 3
+    FLYING = 4
+    LEAVING = 5
+    LANDING = 6
+    GIVEN_UP = 7
+
+
 @dataclass(frozen=True)
 class Setup:
     """How to fly. `fleet` is every drone that the server connects to, in the scenario or not."""
@@ -65,15 +83,17 @@ class Setup:
     stay: bool = False
     mocap: bool = False
     """Every drone must be seen by motion capture."""
+    standby: tuple[str, ...] = ()
+    """Robots that stay on their pads until they are asked to join."""
 
 
 class Swarm:
-    """The drones as the bridge knows them."""
+    """The drones as the bridge knows them. The world's robots include those that join later."""
 
     def __init__(self, world: World, setup: Setup, link: Link, tracker: Tracker) -> None:
         self.world, self.setup, self.link, self.tracker = world, setup, link, tracker
         self.first_world = world
-        """The map without the hazards, or whatever else has been added in flight."""
+        """The map as it was before the flight."""
         self.names = [robot.name for robot in world.scenario.robots]
         margin, count = world.scenario.robot.margin, len(self.names)
         self.tolerance = margin if margin >= LEAST_MARGIN else SIMULATED_TOLERANCE
@@ -85,13 +105,25 @@ class Swarm:
         """Lines for the operator, which the caller takes out."""
         self.pads: Floats = np.zeros((count, 3))
         self.homes: Floats = np.zeros((count, 3))
+        """A drone that leaves exchanges its row of these two for that of the pad which it will land on."""
         self.course = Course(self.pads, 0.0)
         self.armed = False
         self.airborne = np.zeros(count, np.bool_)
         self.hazards: dict[int, Floats] = {}
-        """The (2, 3) box, down to the floor, of each drone that is out of the flight."""
+        """The (2, 3) box in the map of each drone that is out of the flight, given up or parked."""
         self.hazards_changed = -math.inf
-        self.obeying = np.ones(count, np.bool_)
+        self._marks: list[deque[Floats]] = [deque(maxlen=MARKS_KEPT) for _ in self.names]
+        self.reserved: dict[int, Floats] = {}
+        """The (2, 3) box round each drone that is on its pad or in its column. No trajectory may enter it."""
+        late = {
+            *setup.standby,
+            *(each.robot.name for each in world.scenario.events if isinstance(each, Join)),
+        }
+        self.roles = np.array([Role.PARKED if name in late else Role.FLYING for name in self.names])
+        self.notes = [""] * count
+        """What each drone waits for, or why it could not join."""
+        self.obeying: Bools = self.roles == Role.FLYING
+        """The drones that fly the gate's trajectories."""
         self.paused = False
         """Some pose is stale, so no drone is given anything new."""
         self.holding = False
@@ -104,6 +136,37 @@ class Swarm:
     def hazard_boxes(self) -> Floats:
         """(k, 2, 3), m."""
         return np.array(list(self.hazards.values()), np.float64).reshape(-1, 2, 3)
+
+    @property
+    def given_up(self) -> Bools:
+        return self.having(Role.GIVEN_UP)
+
+    @property
+    def aside(self) -> Bools:
+        """The drones that are on their pads or in their columns, while the others fly."""
+        return ~self.obeying & ~self.given_up
+
+    def having(self, *roles: Role) -> Bools:
+        return np.array([role in roles for role in self.roles.tolist()])
+
+    def cast(self, drone: int, role: Role, note: str = "") -> None:
+        self.roles[drone], self.notes[drone] = role, note
+        self.obeying[drone] = Role.OUTBOUND <= role <= Role.LEAVING
+
+    def mark(self, drone: int, box: Floats | None) -> None:
+        """Put a drone's (2, 3) box into the map, or take it out."""
+        self.hazards_changed = self.now
+        if box is None:
+            del self.hazards[drone]
+        else:
+            self.hazards[drone] = box
+            self._marks[drone].append(box)
+
+    def room_at(self, drone: int, place: Floats) -> World:
+        """The latest map above and below a place. Of the drones, it holds only the others on pads."""
+        ignored = ~self.aside | (np.arange(len(self.names)) == drone)
+        boxes = [box for other in np.flatnonzero(ignored) for box in self._marks[other]]
+        return obstacles_above(self.world, place, np.reshape(boxes, (-1, 2, 3)))
 
     def named(self, drones: Iterable[int]) -> str:
         return ", ".join(self.names[drone] for drone in drones)
@@ -126,7 +189,7 @@ class Swarm:
     def give_up_on(self, drone: int, cause: str) -> None:
         """Take a drone out of the flight: it gets nothing new, and the others keep clear of it."""
         self.interruptions += int(self.obeying[drone])
-        self.obeying[drone] = False
+        self.cast(drone, Role.GIVEN_UP, cause)
         fate = "it is an obstacle, and lands where it is" if self.airborne[drone] else "it is an obstacle"
         self.alarm(f"{self.names[drone]} {cause}; {fate}")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_bridge.delivery.pads import columns_clear, inside
-from swarm_bridge.delivery.swarm import Swarm
+from swarm_bridge.delivery.swarm import Role, Swarm
 from swarm_bridge.delivery.tracker import Health, Source, Supervisor
 from swarm_core.arrays import Floats
 
@@ -53,6 +53,7 @@ class Watchdog:
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         errors, silence = self._errors(), swarm.now - self._heard
         on_course = errors <= swarm.tolerance
+        self._on_course[swarm.aside] = swarm.now
         self._on_course[on_course] = np.maximum(self._on_course, tracker.times)[on_course]
         for drone in np.flatnonzero(swarm.airborne).tolist():
             health = tracker.health.get(drone)
@@ -66,7 +67,10 @@ class Watchdog:
             elif tracker.times[drone] - self._on_course[drone] > ASTRAY:
                 swarm.give_up_on(drone, f"is {errors[drone]:.2f} m off its trajectory")
         for drone, health in tracker.health.items():
-            if swarm.now - max(health.time, self._listening_since) > SILENT and drone not in self._silent:
+            # A parked drone may be switched off for a new battery.
+            if swarm.roles[drone] <= Role.WAITING:
+                self._silent.discard(drone)
+            elif swarm.now - max(health.time, self._listening_since) > SILENT and drone not in self._silent:
                 self._silent.add(drone)
                 swarm.alarm(
                     f"{swarm.names[drone]} has sent no status for {SILENT:.0f} s; check its radio link"
@@ -87,7 +91,7 @@ class Watchdog:
     def mark_hazards(self) -> None:
         """A hazard holds where its drone is and all that it may still fly, down to the floor."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        for drone in np.flatnonzero(~swarm.obeying).tolist():
+        for drone in np.flatnonzero(swarm.given_up).tolist():
             places, ahead = swarm.tracker.positions[drone, None], swarm.course.remaining(swarm.now)[drone]
             landed = not swarm.airborne[drone] and self._seen(drone)
             landed = landed and places[0, 2] < swarm.pads[drone, 2] + ON_THE_GROUND
@@ -106,7 +110,7 @@ class Watchdog:
             else:
                 continue
             box[0, 2] = min(swarm.world.scenario.workspace.min[2], swarm.pads[drone, 2])
-            swarm.hazards[drone], swarm.hazards_changed = box, swarm.now
+            swarm.mark(drone, box)
 
     def rests(self, drone: int) -> bool:
         return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3)
@@ -117,7 +121,7 @@ class Watchdog:
         if not self._seen(drone) or (health is not None and _is_low(health)):
             return False
         place = swarm.course.states(swarm.now, 1)[drone]
-        return not columns_clear(swarm.first_world, place, swarm.pads[drone, 2:])[0]
+        return not columns_clear(swarm.room_at(drone, place[0]), place, swarm.pads[drone, 2:])[0]
 
     def below(self, drone: int) -> list[int]:
         """The drones in the air that are, or will be, in the way of this one's descent."""

@@ -51,6 +51,7 @@ PROPOSALS = Topic("/swarm/proposals", msg.Proposals, depth=2000)
 DELIVERY = Topic("/swarm/delivery", msg.Delivery, depth=10)
 
 FLIGHT = Topic("/swarm/flight", msg.FlightStatus, latched=True)
+ROSTER = Topic("/swarm/roster", msg.Roster, depth=10, latched=True)
 POSES = Topic("/swarm/poses", msg.Poses, depth=500)
 PROGRESS = Topic("/swarm/progress", msg.Progress, latched=True)
 EVENTS = Topic("/swarm/events", msg.Event, depth=2000, latched=True)

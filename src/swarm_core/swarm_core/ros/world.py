@@ -11,6 +11,7 @@ import numpy as np
 from swarm_core.arrays import Floats, offsets_of
 from swarm_core.ros import topics
 from swarm_core.ros.convert import message_of, unpack
+from swarm_core.ros.fleet import with_joiners
 from swarm_core.scenario import Scenario
 from swarm_core.scenario_file import dump_scenario, parse_scenario
 from swarm_core.world import World
@@ -42,9 +43,14 @@ def world_from(message: Any) -> World:
     return World.of(_scenario_of(message.scenario), *shapes_from(message))
 
 
+def fleet_world_from(message: Any) -> World:
+    """The world of a node that deals with every drone, those that join later included."""
+    return World.of(with_joiners(_scenario_of(message.scenario)), *shapes_from(message))
+
+
 def on_world(node: Any, callback: Callable[[World], object]) -> None:
-    """Call back with the world as soon as it is known, and again whenever the map changes."""
-    topics.WORLD.subscribe(node, lambda message: callback(world_from(message)))
+    """Call back with the fleet's world as soon as it is known, and again whenever the map changes."""
+    topics.WORLD.subscribe(node, lambda message: callback(fleet_world_from(message)))
 
 
 @lru_cache(1)

@@ -1,0 +1,162 @@
+"""Takes single drones up and down while the others fly.
+
+A column is reserved only when no trajectory that any drone may be flying enters it. From then on
+`Rounds.offered` withholds those that would, which is safe since any part of a delivery is. The gate holds
+the top of the column as a robot that hovers there, and the map a parked drone, so that plans go round both.
+"""
+
+import numpy as np
+
+from swarm_bridge.delivery import ground
+from swarm_bridge.delivery.buffered import Buffered
+from swarm_bridge.delivery.landings import Landings
+from swarm_bridge.delivery.pads import GAP, THERE, column_boxes, entering, inside
+from swarm_bridge.delivery.rounds import JOINING_TIME, Rounds
+from swarm_bridge.delivery.stream import Streamer
+from swarm_bridge.delivery.swarm import Phase, Role, Script, ServerHangs, Swarm
+from swarm_bridge.delivery.watchdog import GONE, ON_THE_GROUND
+from swarm_core import bezier
+from swarm_core.arrays import Floats
+
+LAST_CHANCE = 3.0
+"""s for which a joiner still waits below another robot, once all else is over."""
+
+
+class Columns:
+    def __init__(
+        self, swarm: Swarm, rounds: Rounds, streamer: Streamer, buffered: Buffered, landings: Landings
+    ) -> None:
+        self.swarm, self.rounds, self.roster = swarm, rounds, rounds.itinerary.roster
+        self._streamer, self._buffered, self._landings = streamer, buffered, landings
+        self._half = swarm.world.scenario.robot.half
+        self._hopeful = -np.inf
+        """When something last happened that may clear a column."""
+        # Loading the kernel in flight would stall a stream.
+        entering(np.zeros((1, 2, 3)), bezier.resting(np.zeros((1, 3)), 1), self._half)
+
+    def watch(self) -> None:
+        """Keep the drones on their pads reserved, and in the map."""
+        swarm, rounds = self.swarm, self.rounds
+        for drone in np.flatnonzero(swarm.having(Role.PARKED, Role.WAITING)).tolist():
+            swarm.reserved[drone] = body = self._body(drone)
+            # In a low room a drone's home meets its own box, and the gate cannot hold both.
+            low = inside(body[None], swarm.homes[drone], self._half + GAP)
+            wanted = not low or (swarm.roles[drone] == Role.PARKED and not rounds.in_gate[drone])
+            if wanted != (drone in swarm.hazards):
+                swarm.mark(drone, body if wanted else None)
+        for drone in np.flatnonzero(swarm.given_up & ~swarm.airborne).tolist():
+            swarm.reserved.pop(drone, None)
+        over = rounds.itinerary.mission_over and rounds.flown >= rounds.last_move and not self.roster.script
+        if not over or swarm.holding or self._landings.scripts or not swarm.having(Role.WAITING).any():
+            self._hopeful = swarm.now
+
+    def open(self) -> None:
+        """Begin the take-offs and landings that are safe now. The plan must not be ahead by over a round."""
+        swarm, itinerary = self.swarm, self.rounds.itinerary
+        if not itinerary.on_mission or itinerary.recalled or self.rounds.ending or swarm.paused:
+            return
+        for drone in np.flatnonzero(swarm.having(Role.LEAVING)).tolist():
+            if drone in self.roster.with_pad and self._at_home(drone) and not self._in_the_way(drone):
+                self._reserve(drone, Role.LANDING, self._descend(drone))
+        for drone in np.flatnonzero(swarm.having(Role.WAITING) & (not swarm.holding)).tolist():
+            if others := self._in_the_way(drone):
+                swarm.notes[drone] = f"waits for {swarm.named(others)} to clear its column"
+                if swarm.now > self._hopeful + LAST_CHANCE:
+                    self.roster.turn_away(drone, f"{swarm.named(others)} stays above its pad")
+            elif self.rounds.admitted[drone]:
+                self._reserve(drone, Role.CLIMBING, self._ascend(drone))
+            elif objection := self.roster.objection(drone, patient=True):
+                self.roster.turn_away(drone, objection[1])
+            elif swarm.now > self._hopeful + JOINING_TIME:
+                self.roster.turn_away(drone, "the gate has not kept the place above its pad free for it")
+
+    def between_legs(self) -> Script[None]:
+        """Only at rest after a leg are the drones where the plan has them."""
+        self.open()
+        yield from self.swarm.until(lambda: not self.swarm.having(Role.CLIMBING, Role.LANDING).any())
+
+    def _reserve(self, drone: int, role: Role, script: Script[None]) -> None:
+        swarm = self.swarm
+        swarm.reserved[drone] = self._column(drone)
+        swarm.cast(drone, role)
+        self.roster.with_pad.discard(drone)
+        self._landings.scripts[drone] = script
+
+    def _ascend(self, drone: int) -> Script[None]:
+        swarm, roster, name = self.swarm, self.roster, self.swarm.names[drone]
+        # An upload may hold up its pose and status for a moment.
+        yield from swarm.until(lambda: not roster.objection(drone), GONE)
+        if objection := roster.objection(drone):
+            failure: str | None = objection[1]
+        else:
+            failure = yield from self._lift(drone)
+        unwanted = drone in roster.unwanted
+        roster.unwanted.discard(drone)
+        if swarm.given_up[drone]:
+            return
+        if failure is None:
+            swarm.course.take_in(drone, swarm.homes[drone])
+            swarm.cast(drone, Role.LEAVING if unwanted else Role.OUTBOUND)
+            del swarm.reserved[drone]
+            if drone in swarm.hazards:
+                swarm.mark(drone, None)
+            swarm.log.append(("info", f"{name} has taken off"))
+        elif swarm.airborne[drone] and ground.astray(swarm, [drone]):
+            swarm.give_up_on(drone, "left the column above its pad during take-off")
+        else:
+            if swarm.airborne[drone]:
+                swarm.alarm(f"{failure}; it lands again")
+                yield from ground.land(swarm, self._streamer, drone)
+            if not swarm.given_up[drone]:
+                roster.turn_away(drone, failure)
+
+    def _lift(self, drone: int) -> Script[str | None]:
+        swarm = self.swarm
+        try:
+            yield from ground.arm(swarm, [drone])
+            if swarm.phase == Phase.FLYING and not self.rounds.ending:
+                return (yield from ground.rise(swarm, self._streamer, drone))
+            failure = "the flight ended first"
+        except ServerHangs as error:
+            failure = str(error)
+        if not swarm.airborne[drone]:
+            yield from ground.disarm(swarm, drone)
+        return failure
+
+    def _descend(self, drone: int) -> Script[None]:
+        swarm = self.swarm
+        yield from ground.land(swarm, self._streamer, drone)
+        if swarm.given_up[drone]:
+            return
+        # Its estimate is heard only on the ground, so what is known of it is from before the flight.
+        swarm.tracker.estimates[drone] = np.nan
+        if ground.astray(swarm, [drone]):
+            swarm.give_up_on(drone, "has landed beside its pad")
+        else:
+            swarm.cast(drone, Role.PARKED)
+            swarm.log.append(("info", f"{swarm.names[drone]} has landed, and left the flight"))
+
+    def _column(self, drone: int) -> Floats:
+        column: Floats = column_boxes(self.swarm.world, self.swarm.pads, self.swarm.homes)[drone]
+        return column
+
+    def _body(self, drone: int) -> Floats:
+        """The (2, 3) box of a drone that stands within the margin of its pad."""
+        pad, height = self.swarm.pads[drone], self.swarm.world.scenario.robot.half_extents[2]
+        return np.array([pad - self._half, pad + np.append(self._half[:2], max(height, ON_THE_GROUND))])
+
+    def _at_home(self, drone: int) -> bool:
+        swarm, home = self.swarm, self.swarm.homes[drone]
+        plans = [self.rounds.points, *swarm.course.ahead(swarm.now)]
+        return all(np.abs(points[drone] - home).max() <= THERE for points in plans) and bool(
+            np.abs(swarm.tracker.positions[drone] - home).max() <= swarm.tolerance
+        )
+
+    def _in_the_way(self, drone: int) -> list[int]:
+        """The other drones that are in this one's column, or may yet enter it with what they have."""
+        swarm, found = self.swarm, self.roster.in_the_way(drone, self.rounds.points)
+        for points in swarm.course.ahead(swarm.now):
+            found |= self.roster.in_the_way(drone, points)
+        for other, points in self._buffered.possible():
+            found[other] |= swarm.obeying[other] & entering(self._column(drone)[None], points, self._half)[0]
+        return [other for other in np.flatnonzero(found).tolist() if other != drone]
