@@ -22,7 +22,8 @@ PATIENCE = 30.0
 
 def plans(graph: Graph, tasks: list[Task], random: np.random.Generator) -> Iterator[list[Path | None]]:
     """Our solver: its plan after each slice of work, without end. It has gaps until the first solution."""
-    table, style = Table(graph, horizon_for(graph, tasks, [])), Style(2.0, 0.0, 0, 1.0)
+    # Without some greed a search on a large open map spends its budget on paths of equal cost.
+    table, style = Table(graph, horizon_for(graph, tasks, [])), Style(2.0, 0.0, 0, 1.1)
     plan = Plan(table, tasks, [None] * len(tasks), Searcher(), style)
     while not plan.complete():
         yield plan.paths

@@ -4,6 +4,7 @@ import hashlib
 import importlib.metadata
 import importlib.util
 import math
+import textwrap
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -60,7 +61,7 @@ def movingai(lab: Lab) -> Findings:
             )
             costs.append([*row, str(bound), *after, shown(lacam3, 0), shown(ratio(sums[0], lacam3), 3)])
             for solver, cost in zip(("ours", "pymapf", "LaCAM3"), (*sums, lacam3), strict=True):
-                bars[f"{map_path.stem}\n{count} agents", solver] = ratio(cost, bound)
+                bars[f"{textwrap.fill(tasks_path.stem, 16)}\n{count} agents", solver] = ratio(cost, bound)
     speed = [
         "Ours, ms",
         "pymapf, ms",

@@ -38,7 +38,8 @@ class Axis:
 
 def bars(label: str, values: Mapping[tuple[str, str], float | None], path: Path) -> None:
     """`values` are by group and series."""
-    groups, series = (list(dict.fromkeys(names)) for names in zip(*values, strict=True))
+    groups = list(dict.fromkeys(group for group, _ in values))
+    series = list(dict.fromkeys(name for (_, name), value in values.items() if value is not None))
     with _figure(path, 1, 1, (9.5, 3)) as (axes,):
         for index, name in enumerate(series):
             heights = {
@@ -50,7 +51,9 @@ def bars(label: str, values: Mapping[tuple[str, str], float | None], path: Path)
             )
             axes.bar_label(drawn, fmt="%.3g", fontsize=7)
         axes.set(xticks=range(len(groups)), xticklabels=groups, ylabel=label)
-        axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        axes.tick_params("x", labelsize=min(10, 64 / len(groups)))
+        if series:
+            axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def curves(
