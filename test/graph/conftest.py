@@ -6,15 +6,17 @@ import time
 import numpy as np
 import pytest
 import yaml
+from warm_start.runner import WarmRunner
 
 from swarm_bringup.graph import build_graph
 from swarm_bringup.options import parse_options
-from swarm_bringup.runner import Runner
 from swarm_sim.check import check_run
 from swarm_sim.run_folder import read_run
 
 PATIENCE, START_UP = 120.0, 600.0
 """s for any one step, which only ends a test that hangs. Compiling the kernels may take minutes."""
+HORIZON = 3.0
+"""s to fly the round under way, and the trajectories that it commits."""
 
 
 class Pilot:
@@ -30,7 +32,7 @@ class Pilot:
         self.node = rclpy.create_node("pilot", context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
-        self.runner = None
+        self.runner, self.supervising = None, True
         self.latest, self.speeds, self.positions, self._time = {}, np.zeros(0), np.zeros((0, 3)), 0.0
         for name in "FLIGHT", "PROGRESS", "WORLD":
             self.keep(getattr(topics, name), name)
@@ -50,7 +52,7 @@ class Pilot:
             )
             for name, process in self.runner.processes.items() if self.runner else ():
                 assert process.poll() != 1, f"{name} has crashed"
-            if self.runner is not None and self.runner.poll() is not None:
+            if self.supervising and self.runner is not None and self.runner.poll() is not None:
                 assert condition(), f"the graph ended with status {self.runner.status}"
             self.executor.spin_once(timeout_sec=0.05)
         return result
@@ -67,6 +69,19 @@ class Pilot:
 
     def until_at_rest(self):
         self.until(lambda: self.speeds.max() < 0.001)
+
+    def until_only_moving(self, moving, resting):
+        """All that was committed is flown first. Then some robots stand still while the others fly on."""
+        self.pause(HORIZON)
+        # A busy machine may have delayed the plan.
+        for _ in range(10):
+            places = self.positions
+            self.pause(1)
+            for robot in moving:
+                self.until(lambda: self.speeds[robot] > 0.3)  # noqa: B023
+            if np.abs(self.positions - places)[resting].max(initial=0) < 0.002:
+                return
+        raise AssertionError(f"the robots {resting} did not come to rest")
 
     def until_over(self):
         self.until(lambda: self.runner.status is not None)
@@ -111,7 +126,7 @@ def launch(pilot, tmp_path):
 
         def start(scenario, **arguments):
             options = parse_options({"scenario": str(scenario), "out": str(tmp_path / "run"), **arguments})
-            pilot.runner = stack.enter_context(Runner(build_graph(options, tmp_path), pilot.environment))
+            pilot.runner = stack.enter_context(WarmRunner(build_graph(options, tmp_path), pilot.environment))
             return pilot.runner
 
         yield start

@@ -6,13 +6,16 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
 from swarm_bringup.places import bundled
 from swarm_bringup.visualizer import FLIGHT, MAP
+from swarm_core.layout import Layout
 from swarm_core.ros import topics
+from swarm_core.ros.convert import layout_from
 from swarm_sim.cli import main as swarm
 from swarm_sim.run_folder import is_run_folder, read_run
 
@@ -68,7 +71,15 @@ def test_lab24(pilot, command, judged, tmp_path, capfd):
 
 @pytest.mark.domain(11)
 def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
-    runner = launch(room(trips=200), cell_planners="2", optimizers="2")
+    # cf1 and cf2 shuttle within a cell each, and cf3 and cf4 between the cells.
+    ends = [((x, -1.2, 1), (x, 1.2, 1)) for x in (3.4, -3.4)] + [((y, y, 1), (-y, y, 1)) for y in (1.2, -1.2)]
+    robots = [
+        {"name": f"cf{index + 1}", "start": list(start), "goals": [list(end), list(start)] * 100}
+        for index, (start, end) in enumerate(ends)
+    ]
+    scenario = room(workspace={"min": [-4, -2, 0], "max": [4, 2, 2]}, robots=robots)
+    runner = launch(scenario, cell_planners="2", optimizers="2")
+    pilot.keep(topics.LAYOUT, "LAYOUT")
     pilot.keep(topics.STATE, "STATE")
     pilot.keep(topics.ROUTES, "ROUTES")
     answers = {"cell_planners_0": set(), "optimizers_0": set()}
@@ -84,10 +95,23 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
             return max(answers[name], default=-1)
         return pilot.latest["STATE"].round if name == "gate" else pilot.latest["ROUTES"].answers
 
-    for name in "router", "cell_planners_0", "optimizers_0", "gate":
-        pilot.until_under_way()
-        victim = runner.processes[name]
+    pilot.until_phase("FLYING")
+    layout = layout_from(pilot.until(lambda: pilot.latest.get("LAYOUT")), Layout)
+    first, second = layout.cell_of(np.array(ends[:2], float)[:, 0]).argsort()
+    assert layout.cell_of(np.array(ends[first] + ends[second], float)).tolist() == [0, 0, 1, 1]
+    for name, moving, resting in [
+        ("router", [0, 1], []),
+        ("cell_planners_0", [second], [first]),
+        ("optimizers_0", [1, 3], [0, 2]),
+        ("gate", [], [0, 1, 2, 3]),
+    ]:
+        pilot.until(lambda: pilot.speeds[resting or moving].max() > 0.5)  # noqa: B023
+        victim, pilot.supervising = runner.processes[name], False
         victim.kill()
+        # The restart is held back until the drones have shown what they do without the node.
+        pilot.until_only_moving(moving, resting)
+        assert pilot.positions[:, 2].min() > 0.2
+        pilot.supervising = True
         pilot.until(lambda: runner.processes.get(name, victim) is not victim)  # noqa: B023
         since = last_round(name)
         pilot.until(lambda: last_round(name) > since)  # noqa: B023
@@ -97,7 +121,7 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
     from swarm_msgs.srv import SetGoals
 
     # Every robot has to change cells once more, which takes all the nodes that came back.
-    sides = [-2.0 if x > 0 else 2.0 for x in pilot.positions[:, 0]]
+    sides = [-1.5 if x > 0 else 1.5 for x in pilot.positions[:, 0]]
     goals = [Point(x=x, y=0.8 * index - 1.2, z=1.0) for index, x in enumerate(sides)]
     assert not any(pilot.call("set_goals", SetGoals, robots=["cf1", "cf2", "cf3", "cf4"], goals=goals).codes)
     assert pilot.until_over() == 0

@@ -1,0 +1,1 @@
+"""Starts the nodes of a test's graph without paying for their imports each time."""
