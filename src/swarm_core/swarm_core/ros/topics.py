@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from swarm_msgs import msg
@@ -24,10 +25,18 @@ class Topic:
     latched: bool = False
 
     def publisher(self, node: Any) -> Any:
-        return node.create_publisher(self.type, self.name, self._qos(self.depth))
+        events = PublisherEventCallbacks(use_default_callbacks=self._foreign)
+        return node.create_publisher(self.type, self.name, self._qos(self.depth), event_callbacks=events)
 
     def subscribe(self, node: Any, callback: Callable[[Any], object], depth: int | None = None) -> Any:
-        return node.create_subscription(self.type, self.name, callback, self._qos(depth or self.depth))
+        qos = self._qos(depth or self.depth)
+        events = SubscriptionEventCallbacks(use_default_callbacks=self._foreign)
+        return node.create_subscription(self.type, self.name, callback, qos, event_callbacks=events)
+
+    @property
+    def _foreign(self) -> bool:
+        """Only then can the ends disagree on QoS. Watching for that makes every message cost more."""
+        return not self.name.startswith("/swarm/")
 
     def _qos(self, depth: int) -> Any:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
