@@ -38,7 +38,9 @@ class Watchdog:
         self._on_course = np.full(len(swarm.names), -np.inf)
         self._landed: set[int] = set()
         self._silent: set[int] = set()
-        self._listening_since = -np.inf
+        self._reported = np.full(len(swarm.names), -np.inf)
+        """When each drone's last status came, moved on by the uploads since, during which none can."""
+        self._checked = -np.inf
 
     def excuse(self) -> None:
         """Count from now: the bridge itself was not listening."""
@@ -48,9 +50,10 @@ class Watchdog:
         swarm, tracker = self.swarm, self.swarm.tracker
         self._heard = np.maximum(self._heard, tracker.times)
         if swarm.uploading:
-            self._listening_since = swarm.now
+            self._reported += min(swarm.now - self._checked, STALE)
             # The server passes on no on-board estimates during an upload.
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
+        self._checked = swarm.now
         errors, silence = self._errors(), swarm.now - self._heard
         on_course = errors <= swarm.tolerance
         self._on_course[swarm.aside] = swarm.now
@@ -67,10 +70,11 @@ class Watchdog:
             elif tracker.times[drone] - self._on_course[drone] > ASTRAY:
                 swarm.give_up_on(drone, f"is {errors[drone]:.2f} m off its trajectory")
         for drone, health in tracker.health.items():
+            self._reported[drone] = max(self._reported[drone], health.time)
             # A parked drone may be switched off for a new battery.
             if swarm.roles[drone] <= Role.WAITING:
                 self._silent.discard(drone)
-            elif swarm.now - max(health.time, self._listening_since) > SILENT and drone not in self._silent:
+            elif swarm.now - self._reported[drone] > SILENT and drone not in self._silent:
                 self._silent.add(drone)
                 swarm.alarm(
                     f"{swarm.names[drone]} has sent no status for {SILENT:.0f} s; check its radio link"
