@@ -9,7 +9,7 @@ import rclpy
 from crazyflie_interfaces import msg, srv
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, TransformStamped, Vector3
 from motion_capture_tracking_interfaces.msg import NamedPose, NamedPoseArray
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.experimental import EventsExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 from std_msgs.msg import Header
@@ -73,9 +73,11 @@ class Double:
         self.node = node = rclpy.create_node(
             "crazyflie_server", context=context, start_parameter_services=False
         )
-        self.executor = SingleThreadedExecutor(context=context)
+        # The default executor's cost for each message grows with the services, of which a drone has eight.
+        self.executor = EventsExecutor(context=context)
         self.executor.add_node(node)
-        self.hidden, self.heard = set(), 0
+        self.hidden, self.mute, self.heard = set(), set(), 0
+        """The drones whose poses are withheld, those whose status is, and a count of messages."""
         self._unanswered, self._reported_at = [], -math.inf
         names = [drone.name for drone in server.drones]
         for index, name in [*enumerate(names), (None, "all")]:
@@ -90,6 +92,9 @@ class Double:
                 msg.FullState, f"/{name}/cmd_full_state", partial(self._stream, index), 10
             )
         best_effort = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        # As from single markers, which have no attitude.
+        turn = Quaternion(x=math.nan, y=math.nan, z=math.nan, w=math.nan)
+        self._markers = [NamedPose(name=name, pose=Pose(orientation=turn)) for name in names]
         self._poses = node.create_publisher(NamedPoseArray, "/poses", best_effort)
         self._tf = node.create_publisher(TFMessage, "/tf", 100)
         self._pose = [node.create_publisher(PoseStamped, f"/{name}/pose", 10) for name in names]
@@ -117,13 +122,9 @@ class Double:
         seen = [(index, drone) for index, drone in enumerate(server.drones) if index not in self.hidden]
         places = {index: dict(zip("xyz", drone.position.tolist(), strict=True)) for index, drone in seen}
         if self.tracking == "poses":
-            # As from single markers, which have no attitude.
-            turn = Quaternion(x=math.nan, y=math.nan, z=math.nan, w=math.nan)
-            poses = [
-                NamedPose(name=d.name, pose=Pose(position=Point(**places[i]), orientation=turn))
-                for i, d in seen
-            ]
-            self._poses.publish(NamedPoseArray(header=header, poses=poses))
+            for index, place in places.items():
+                self._markers[index].pose.position = Point(**place)
+            self._poses.publish(NamedPoseArray(header=header, poses=[self._markers[i] for i in places]))
         elif self.tracking == "tf":
             moves = {drone.name: Transform(translation=Vector3(**places[index])) for index, drone in seen}
             stamped = [
@@ -135,10 +136,15 @@ class Double:
                 self._pose[index].publish(PoseStamped(header=header, pose=Pose(position=Point(**place))))
         if server.backend != "sim" and not blocked and server.now >= self._reported_at + 1:
             self._reported_at = server.now
-            for publisher, drone in zip(self._status, server.drones, strict=True):
+            for index, drone in enumerate(server.drones):
                 status = msg.Status(supervisor_info=drone.supervisor_info, battery_voltage=drone.voltage)
                 status.pm_state = 3 * drone.low_power
-                publisher.publish(status)
+                if index not in self.mute:
+                    self._status[index].publish(status)
+
+    def report_now(self):
+        """Have the next status come with the next step, rather than within a second."""
+        self._reported_at = -math.inf
 
     def _offer(self, drone, name, service):
         calls = []

@@ -1,6 +1,7 @@
 """The whole node graph against the double, which drives /clock: a busy machine only slows the flight."""
 
 import dataclasses
+import signal
 import time
 from contextlib import contextmanager
 
@@ -10,13 +11,13 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
+from warm_start.runner import WarmRunner
 
 from strict_crazyswarm.double import Double
 from strict_crazyswarm.rooms import Judged, pads_of
 from strict_crazyswarm.server import Server
 from swarm_bringup.graph import build_graph
 from swarm_bringup.options import Options
-from swarm_bringup.runner import Runner
 from swarm_core.ros import topics
 from swarm_core.scenario_file import dump_scenario
 from swarm_msgs.msg import FlightStatus
@@ -24,8 +25,8 @@ from swarm_msgs.msg import FlightStatus
 STEP = 0.0167
 LEAD = 2.5 * STEP
 """s by which the clock may run ahead of the bridge's last poses, which it sends every other step."""
-LONGEST_FLIGHT = 900.0
-"""s of wall time. Only a hang takes that long."""
+LONGEST_WAIT, LONGEST_FLIGHT = 900.0, 120.0
+"""s of wall time, and of simulated time after the first call. Only a hang takes that long."""
 
 
 class GraphBench(Judged):
@@ -53,6 +54,10 @@ class GraphBench(Judged):
         return self.status.phase in (FlightStatus.LANDED, FlightStatus.FAILED)
 
     @property
+    def alarms(self):
+        return list(self.status.alarms)
+
+    @property
     def story(self):
         return self._log.read_text()
 
@@ -64,15 +69,32 @@ class GraphBench(Judged):
         return reply.result()
 
     def run(self, until=None):
-        deadline = time.monotonic() + LONGEST_FLIGHT
+        deadline = time.monotonic() + LONGEST_WAIT
         while not (until() if until else self.over):
             assert time.monotonic() < deadline, self.story
+            assert not self.server.calls or self.now < self.server.calls[0][0] + LONGEST_FLIGHT, self.story
             assert self.runner.poll() is None or until is None or self.over, self.story
+            assert not self.over or self.runner.status is None or until(), self.story
             if self.runner.status is not None and not self.over:
                 self.double.listen(1.0)
                 assert self.over, self.story
             self.step()
         return self
+
+    @contextmanager
+    def frozen_but(self, name):
+        others = [process for other, process in self.runner.processes.items() if other != name]
+        for process in others:
+            process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for process in others:
+                process.send_signal(signal.SIGCONT)
+
+    def exit_status(self):
+        """That of the whole graph, which ends after the flight."""
+        return self.run(lambda: self.runner.poll() is not None).runner.status
 
     def step(self):
         self.double.advance(self.now + STEP)
@@ -140,7 +162,15 @@ def graph_bench(folder, domain, scenario, backend="cpp", upload_rate=4.0, tracki
     try:
         double = Double(Server(pads, backend, upload_rate), context, tracking)
         graph = dataclasses.replace(graph, programs=tuple(programs))
-        with (folder / "log").open("wb") as log, Runner(graph, {"ROS_DOMAIN_ID": str(domain)}, log) as runner:
-            yield GraphBench(scenario, double, runner, folder / "log")
+        with (
+            (folder / "log").open("wb") as log,
+            WarmRunner(graph, {"ROS_DOMAIN_ID": str(domain)}, log) as runner,
+        ):
+            try:
+                yield GraphBench(scenario, double, runner, folder / "log")
+            finally:
+                # With the clock stopped nothing can land, and a recorder waits 20 s for a killed bridge.
+                for process in runner.processes.values():
+                    process.kill()
     finally:
         rclpy.shutdown(context=context)

@@ -1,5 +1,8 @@
 """Small flights, and the judge of what the model flew."""
 
+import copy
+import dataclasses
+
 import numpy as np
 
 from swarm_core.scenario import Box, PartitionSettings, RoadmapSettings, Robot, RobotModel, Scenario
@@ -24,6 +27,31 @@ def crossing(drones=4, radius=2.2, **settings):
         "partition": PartitionSettings(cells=1),
     }
     return check_scenario(Scenario(robots=tuple(robots), **defaults | settings))
+
+
+def lanes(lead=2.4, length=6.4):
+    """cf1 to cf3 each fly along a lane. cf4 to cf6 follow so low that even a fallen drone is in their way."""
+    sides = -1.6, 0.0, 1.6
+    high = [((lead, y, 1.2), (length - 0.8, y, 1.2)) for y in sides]
+    low = [((0.0, y, 0.35), (length, y, 0.35)) for y in sides]
+    return _room([*high, *low], Box((-0.3, -2.7, 0.0), (length + 0.3, 2.7, 1.6)))
+
+
+def convoy(length=4.8):
+    """cf1 leads cf2 and cf3, along a corridor that is one drone wide, to their goals above a table."""
+    trips = [((x, 0.0, 1.1), (x + length, 0.0, 1.1)) for x in (1.6, 0.8, 0.0)]
+    table = Box((length - 0.3, -0.3, 0.0), (length + 1.9, 0.3, 0.6))
+    return _room(trips, Box((-0.4, -0.4, 0.0), (length + 2.0, 0.4, 1.5)), table)
+
+
+def _room(trips, workspace, *obstacles):
+    robots = tuple(Robot(f"cf{i + 1}", start, (goal,)) for i, (start, goal) in enumerate(trips))
+    roadmap = RoadmapSettings(spacing=0.8)
+    return check_scenario(
+        dataclasses.replace(
+            crossing(), robots=robots, workspace=workspace, obstacles=obstacles, roadmap=roadmap
+        )
+    )
 
 
 def pads_of(scenario, seed=0):
@@ -64,6 +92,10 @@ class Judged:
         return np.array([np.linalg.norm(drone.velocity) for drone in self.server.drones])
 
     @property
+    def positions(self):
+        return np.array([drone.position for drone in self.server.drones])
+
+    @property
     def airborne(self):
         return [bool(drone.airborne) for drone in self.server.drones]
 
@@ -71,6 +103,11 @@ class Judged:
     def on_pads(self):
         ends, pads = np.array(self.server.track)[[-1, 0]]
         return (np.linalg.norm(ends[:, None] - pads[None], axis=2).min(axis=1) < 0.03).tolist()
+
+    @property
+    def at_goals(self):
+        goals = np.array([robot.goals[-1] for robot in self.scenario.robots])
+        return np.linalg.norm(self.positions - goals, axis=1) < 0.03
 
     @property
     def missed_goals(self):
@@ -82,6 +119,19 @@ class Judged:
 
     def run_to_full_speed(self):
         return self.run(lambda: self.flying and self.speeds.max() > 0.7)
+
+    def unwatched(self, seconds=10.0):
+        """The collisions that would come if the drones were sent nothing more."""
+        drones, times, track = (
+            copy.deepcopy(self.server.drones),
+            self.now + np.arange(0.02, seconds, 0.02),
+            [],
+        )
+        for time in times:
+            for drone in drones:
+                drone.fly(time, 0.02)
+            track.append([drone.position for drone in drones])
+        return collisions(self.scenario, times, track)
 
     def assert_safe(self):
         assert not self.server.faults, self.story
