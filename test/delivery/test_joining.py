@@ -191,6 +191,15 @@ def test_a_joiner_whose_leg_is_stopped_still_goes_to_its_start():
     assert bench.record().scenario.events[0].robot.start == pytest.approx(NEWCOMER.start, abs=1e-4)
 
 
+def test_a_joiner_that_is_called_back_on_its_way_up_keeps_its_goals_for_the_next_time():
+    events = Join(0.0, NEWCOMER), Leave(3.0, "cf2")
+    bench = FleetBench(hall(Robot("cf1", WEST, ()), events=events), stay=True, **BUFFERED)
+    bench.until_role("cf2", "LEAVING").until_role("cf2", "PARKED").flight.change("cf2", True)
+    bench.until_role("cf2", "FLYING").until_idle().flight.land()
+    bench.run().assert_complete()
+    assert bench.record().summary.per_robot["cf2"].goals_reached == 1
+
+
 def test_a_built_in_drone_that_starts_where_another_did_gets_a_pad_of_its_own():
     scenario = with_joiners(hall(shuttle(1), events=(Join(5.0, Robot("cf2", WEST, ())),)))
     world = World.of(scenario, np.zeros((0, 2, 3)), [])

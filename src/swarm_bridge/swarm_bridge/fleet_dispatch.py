@@ -29,12 +29,10 @@ class FleetDispatcher(Dispatcher):
         """Follow the roster. A robot that has just joined rests at its row of (n, 3) places."""
         members = set(np.flatnonzero(roles == Role.FLYING).tolist())
         for robot in self._members - members:
-            # Once the mission has begun, one that is back on a pad has left, and keeps no goals.
-            if self.round == NONE or roles[robot] == Role.OUTBOUND:
+            # One that has left keeps no goals. One that is on a pad before the mission has not flown yet.
+            if roles[robot] == Role.OUTBOUND or (roles[robot] < Role.FLYING and self.round == NONE):
                 self._kept[robot] = [] if robot in self._idle else self.missions.goals[robot]
             self.present.discard(robot)
-        for robot in np.flatnonzero(roles > Role.FLYING).tolist():
-            self._kept.pop(robot, None)
         new, self._members = sorted(members - self._members), members
         for robot in new:
             goals = self._kept.pop(robot, [])

@@ -125,6 +125,8 @@ class AsFlown:
             ]
             if stint.recalled is not None:
                 story.append(Leave(last, name))
-            elif unheeded := [event for event in own[-1:] if isinstance(event, Leave)]:
+            elif unheeded := [
+                each for number, each in orders if isinstance(each, Leave) and number > stint.began
+            ]:
                 story.append(Leave(max(unheeded[0].time, first, *(each.time for each in story)), name))
         return story

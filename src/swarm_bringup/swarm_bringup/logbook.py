@@ -31,6 +31,7 @@ class Stint:
     trajectory: Trajectory
     booked: int | None
     """The gate took it in. `None` if it began the mission."""
+    began: int
     recalled: int | None
     """It was sent to a pad."""
     left: int | None
@@ -175,8 +176,12 @@ class Logbook:
                     )
                 else:
                     trajectory = _trajectory(own[flown], lengths[flown], times[first] if first else 0.0)
-                changes = (None if index is None else rounds[index] for index in (booked, recalled, left))
-                stints.append(Stint(robot, trajectory, *changes))
+                booked, recalled, left = (
+                    None if at is None else rounds[at] for at in (booked, recalled, left)
+                )
+                stints.append(
+                    Stint(robot, trajectory, booked, rounds[first] if first else NONE, recalled, left)
+                )
         return Timeline(stints, origin, rounds, [*times, now], jumps)
 
     def _duties_in(self, rounds: list[int]) -> Ints:

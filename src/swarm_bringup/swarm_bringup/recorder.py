@@ -20,7 +20,7 @@ from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message, layout_from, unpack
 from swarm_core.ros.fleet import with_joiners
 from swarm_core.ros.process import ERROR, OK, Alarm, Process, run
-from swarm_core.scenario import Box, NewObstacle, Scenario
+from swarm_core.scenario import Box, Join, Leave, NewObstacle, Scenario
 from swarm_core.scenario_file import load_scenario
 from swarm_msgs.msg import Event, FlightStatus
 from swarm_sim.chart import chart_of
@@ -94,7 +94,7 @@ class Recorder:
         if landed and any(event.kind == Event.ALARM for event in self._events):
             process.status = FAILED
         elif landed and not summary.refusals and summary.arrived == summary.robots and not summary.stuck:
-            process.status = ARRIVED
+            process.status = UNFINISHED if _unheeded(record) else ARRIVED
         for stuck in summary.stuck:
             process.warn(f"{stuck.name} is stuck: {stuck.reason}")
         took = "" if summary.makespan_s is None else f" in {summary.makespan_s:.1f} s"
@@ -240,6 +240,13 @@ class Recorder:
         return dataclasses.replace(
             scenario, obstacles=obstacles, events=tuple(sorted(events, key=lambda event: event.time))
         )
+
+
+def _unheeded(record: Run) -> bool:
+    """A robot of the scenario's never joined, and was not asked to leave either."""
+    events = record.scenario.events
+    excused = {*record.trajectories, *(event.robot for event in events if isinstance(event, Leave))}
+    return any(isinstance(event, Join) and event.robot.name not in excused for event in events)
 
 
 def main() -> None:

@@ -29,6 +29,7 @@ class Columns:
         self.swarm, self.rounds, self.roster = swarm, rounds, rounds.itinerary.roster
         self._streamer, self._buffered, self._landings = streamer, buffered, landings
         self._half = swarm.world.scenario.robot.half
+        self._bodies: dict[int, Floats] = {}
         self._hopeful = -np.inf
         """When something last happened that may clear a column."""
         # Loading the kernel in flight would stall a stream.
@@ -38,10 +39,12 @@ class Columns:
         """Keep the drones on their pads reserved, and in the map."""
         swarm, rounds = self.swarm, self.rounds
         for drone in np.flatnonzero(swarm.having(Role.PARKED, Role.WAITING)).tolist():
-            swarm.reserved[drone] = body = self._body(drone)
+            if drone not in self._bodies:
+                swarm.reserved[drone] = self._bodies[drone] = self._body(drone)
+            body = self._bodies[drone]
             # In a low room a drone's home meets its own box, and the gate cannot hold both.
             low = inside(body[None], swarm.homes[drone], self._half + GAP)
-            wanted = not low or (swarm.roles[drone] == Role.PARKED and not rounds.in_gate[drone])
+            wanted = not low or not (self.roster.booked[drone] or rounds.in_gate[drone])
             if wanted != (drone in swarm.hazards):
                 swarm.mark(drone, body if wanted else None)
         for drone in np.flatnonzero(swarm.given_up & ~swarm.airborne).tolist():
@@ -78,6 +81,7 @@ class Columns:
     def _reserve(self, drone: int, role: Role, script: Script[None]) -> None:
         swarm = self.swarm
         swarm.reserved[drone] = self._column(drone)
+        self._bodies.pop(drone, None)
         swarm.cast(drone, role)
         self.roster.with_pad.discard(drone)
         self._landings.scripts[drone] = script
@@ -141,9 +145,14 @@ class Columns:
         return column
 
     def _body(self, drone: int) -> Floats:
-        """The (2, 3) box of a drone that stands within the margin of its pad."""
-        pad, height = self.swarm.pads[drone], self.swarm.world.scenario.robot.half_extents[2]
-        return np.array([pad - self._half, pad + np.append(self._half[:2], max(height, ON_THE_GROUND))])
+        """The (2, 3) box of a drone as it stands, and as it would anywhere within the margin of its pad."""
+        swarm, pad = self.swarm, self.swarm.pads[drone]
+        bare, place = np.array(swarm.world.scenario.robot.half_extents), swarm.tracker.positions[drone]
+        box = np.array(
+            [np.minimum(pad - self._half, place - bare), np.maximum(pad + self._half, place + bare)]
+        )
+        box[1, 2] = pad[2] + max(bare[2], ON_THE_GROUND)
+        return box
 
     def _at_home(self, drone: int) -> bool:
         swarm, home = self.swarm, self.swarm.homes[drone]

@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from swarm_bridge.delivery.pads import THERE, assign_homes, inside
+from swarm_bridge.delivery.pads import GAP, THERE, assign_homes, inside
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.roster import Roster
 from swarm_bridge.delivery.swarm import Swarm
@@ -67,10 +67,8 @@ class Itinerary:
             self.roster.close()
         if self.stage == Stage.HOMEBOUND and self._assigned_for != self._occupancy:
             # Hazards reach down to the floor, so one that meets a column meets its pad.
-            boxes = np.reshape(
-                [box for drone, box in swarm.hazards.items() if swarm.given_up[drone]], (-1, 2, 3)
-            )
-            free = ~inside(boxes, swarm.pads, swarm.world.scenario.robot.half + 0.01) & ~swarm.aside
+            free = ~inside(swarm.hazard_boxes, swarm.pads, swarm.world.scenario.robot.half + GAP / 2)
+            free &= ~swarm.aside
             self._homes = anchors.copy()
             self._homes[swarm.obeying] = assign_homes(anchors[swarm.obeying], swarm.homes[free])
             self._assigned_for = self._occupancy
