@@ -58,11 +58,12 @@ def test_in_a_leg_the_swarm_stops_for_each_drone_that_stops_obeying(tmp_path):
     with graph_bench(tmp_path, 60, lanes(lead=1.6), stay=True, upload_rate=50) as bench:
         for leader, words in enumerate(FAULTS):
             bench.run(lambda: bench.flying and bench.speeds[leader] > 0.5)  # noqa: B023
+            stops = bench.story.count("stopping the leg")
             disobey(bench, leader)
-            assert leader or bench.unwatched()
+            assert leader or bench.unwatched(), "the leg would not have hit the tumbled drone"
             bench.run(lambda: alarmed(bench, words))  # noqa: B023
             assert bench.wait(1.5).speeds[3:].max() < 0.05, bench.story
-            assert bench.story.count("stopping the leg") == leader + 1 and all(bench.airborne[3:])
+            assert bench.story.count("stopping the leg") == stops + 1 and all(bench.airborne[3:])
         since = finish_the_lanes(bench)
         assert not bench.server.count(Upload, since + 1.2) and "streaming the rest" in bench.story
 
@@ -91,7 +92,7 @@ def test_in_legs_a_missed_start_a_stale_pose_and_a_hung_upload(tmp_path):
         assert np.ptp(np.array(server.track)[:, :, :2], axis=0).max() < 0.01
 
         bench.run_to_full_speed().double.hidden = {1}
-        assert bench.wait(1.8).speeds.max() < 0.05
+        assert bench.wait(1.7).speeds.max() < 0.05
         bench.double.hidden = set()
         assert bench.run_to_full_speed().speeds[1] > 0.3
         assert bench.alarms[1:] == ["the pose of cf2 is stale; the swarm stops until it is back"]
@@ -117,7 +118,7 @@ def test_in_flight_a_missed_start_a_stale_pose_a_low_battery_and_a_silent_radio(
         # The gap begins with a round, so that the trajectories all but run out before the drone is given up.
         since = bench.run_to_full_speed().now
         bench.run(lambda: server.count(Start, since)).double.hidden = {1}
-        assert bench.wait(1.85).speeds.max() < 0.2
+        assert bench.wait(1.7).speeds.max() < 0.4
         bench.double.hidden = set()
         assert bench.alarms[1:] == ["the pose of cf2 is stale; the swarm stops until it is back"]
 

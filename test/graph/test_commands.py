@@ -88,7 +88,9 @@ def test_a_session_in_the_lab(pilot, launch, room, judged):
     assert outcome(send("cf1", 0, 0, 1)) == (GoalStatus.STATUS_ABORTED, Code.NOT_FLYING)
     assert pilot.until_over() == 0
     run = judged()
-    assert [(type(event), event.robot) for event in run.scenario.events] == [
+    # The cancel and the next goals may fall in one round.
+    events = sorted(run.scenario.events, key=lambda event: (event.time, not isinstance(event, Cancel)))
+    assert [(type(event), event.robot) for event in events] == [
         (NewGoals, "cf1"),
         (NewGoals, "cf1"),
         (NewGoals, "cf2"),

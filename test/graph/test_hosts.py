@@ -78,7 +78,8 @@ def test_the_cable_is_cut_and_restored_in_flight(hosts, room, judged, tmp_path):
     robots = [{"name": f"cf{n}", "start": [5, n - 1.5, 1], "goal": [-5, 1.5 - n, 1]} for n in (1, 2)]
     scenario = room(workspace={"min": [-6, -2, 0], "max": [6, 2, 2]}, robots=robots)
     remote.start(f"only:={PLANNERS}", f"address:={REMOTE}", f"peers:={LAB}")
-    flight = lab.start(scenario, f"skip:={PLANNERS}", f"address:={LAB}", f"peers:={REMOTE}", f"out:={out}")
+    skip = f"skip:={PLANNERS},visualizer"
+    flight = lab.start(scenario, skip, f"address:={LAB}", f"peers:={REMOTE}", f"out:={out}")
     watch(out, lambda track: track[-1, 1] < 4.9)
     assert lab.listening() == {"127.0.0.1", LAB}
 

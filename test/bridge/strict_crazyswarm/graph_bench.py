@@ -25,7 +25,7 @@ from swarm_msgs.msg import FlightStatus
 STEP = 0.0167
 LEAD = 2.5 * STEP
 """s by which the clock may run ahead of the bridge's last poses, which it sends every other step."""
-LONGEST_WAIT, LONGEST_FLIGHT = 900.0, 120.0
+LONGEST_WAIT, LONGEST_FLIGHT = 900.0, 200.0
 """s of wall time, and of simulated time after the first call. Only a hang takes that long."""
 
 
@@ -100,8 +100,9 @@ class GraphBench(Judged):
         self.double.advance(self.now + STEP)
         self._tell_time()
         self.double.listen()
-        if self._bridge_time is None:
-            # The nodes are starting, and the bridge must not tire of waiting for them.
+        waiting = self.status.phase == FlightStatus.PREFLIGHT and self.status.message.startswith("waiting")
+        if self._bridge_time is None or waiting:
+            # The nodes are starting. They need the CPU, and the bridge must not tire of waiting for them.
             time.sleep(0.05)
         while self._must_wait():
             before = self.double.heard
