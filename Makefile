@@ -38,8 +38,9 @@ test-planner: .venv/.dev
 	$(BIN)/pytest -n 2 --ignore test/graph --ignore test/bridge
 
 ifeq ($(ROS_WHEELS),True)
+# More workers than cores, since many of these flights are in real time. Each takes one test at a time.
 test-ros: ros
-	$(WITH_ROS) pytest -n 2 $(wildcard test/graph test/bridge)
+	$(WITH_ROS) pytest -n 4 --maxschedchunk 1 test/bridge test/graph
 
 ros: install/.built
 else
@@ -83,4 +84,6 @@ install/.built: $(INTERFACES) $(PACKAGING) .venv-ros/.wheels | .venv-ros/.base
 	. .venv-ros/bin/activate && colcon build --symlink-install --base-paths src test/interfaces \
 		--cmake-args -GNinja -DBUILD_TESTING=OFF --no-warn-unused-cli \
 		-DCMAKE_PROJECT_INCLUDE=$(CURDIR)/src/swarm_msgs/ros_wheels.cmake
+	@# Writes the libraries' bytecode, which every node of the first launch would otherwise compile.
+	$(WITH_ROS) python -c "import swarm_highlevel.node, swarm_bringup.recorder"
 	@touch $@
