@@ -20,6 +20,7 @@ from swarm_bridge.offers import gather_offers
 from swarm_bridge.reach import reach_of
 from swarm_bridge.tails import grant_stops
 from swarm_core import bezier
+from swarm_core.admission import overlapping
 from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.exchange import NONE, Confirmation, Delivery, Grants, Orders, Proposals, SwarmState
 from swarm_core.geometry import APART, ROADMAP_CLEARANCE, separate
@@ -58,6 +59,14 @@ class Gate:
         self.round, self._orders, self._braking = round_number, None, robots[:0]
         self._lookout.wake(self.world, self.ledger, round_number, flown=0.0)
         self._lookout.watch(robots)
+
+    def begin(self, places: Floats) -> None:
+        """Join robots 0, 1, … at (n, 3) places at once, before any other. All places must be clear."""
+        world, robots = self.world, np.arange(len(places))
+        if len(self.ledger.robots) or any(world.faults_of(places)) or overlapping(world, places):
+            raise ValueError("the gate must be empty, and the places free and apart")
+        resting = bezier.resting(places, world.timing.horizon)
+        self.ledger = Ledger.of(robots, np.full(len(places), NONE), resting)
 
     def set_world(self, world: World, flown: float | None = None) -> None:
         """Change the map, at any time. Robots whose trajectories it cuts brake from the next round on.

@@ -18,35 +18,44 @@ def gather_offers(world: World, ledger: Ledger, grants: Sequence[Grants]) -> tup
 
     It also notes in the ledger the headings and trouble that the planners report.
     """
-    offered: dict[tuple[int, bool], Floats] = {}
+    count, unsettled = len(ledger.robots), np.flatnonzero(~ledger.settled)
+    # Stops are sorted by row, and within it as claims (0), the own cell's (1) and the next cell's (2).
+    keys = [3 * np.arange(count), 3 * unsettled]
+    parts = [ledger.claims[:, CONFIRMED], ledger.claims[unsettled, NEWEST]]
+    heard, settled = np.zeros((count, 2), np.bool_), ledger.settled
     for grant in sorted(filter(_well_formed, grants), key=lambda grant: grant.cell):
-        inside = world.holds(grant.stops)
-        for index, row in enumerate(ledger.rows_of(grant.robots).tolist()):
-            guest, span = bool(grant.guests[index]), slice(grant.offsets[index], grant.offsets[index + 1])
-            if row == NONE or (row, guest) in offered:
-                continue
-            offered[row, guest] = grant.stops[span][inside[span].all(axis=1)][:MOST_STOPS]
-            ledger.headings[row, int(guest)] = grant.headings[index]
-            if not guest:
-                ledger.trouble[row] = grant.trouble[index]
+        rows, guests = ledger.rows_of(grant.robots), (grant.guests != 0).astype(np.int64)
+        # Only the first word about a robot counts.
+        first = np.unique(2 * rows + guests, return_index=True)[1]
+        first = first[rows[first] != NONE]
+        first = first[~heard[rows[first], guests[first]]]
+        heard[rows[first], guests[first]] = True
+        ledger.headings[rows[first], guests[first]] = grant.headings[first]
+        residents = first[guests[first] == 0]
+        ledger.trouble[rows[residents]] = grant.trouble[residents]
 
-    none: Floats = np.zeros((0, 2, 3))
-    parts, sizes, settled = [none], [], ledger.settled
-    for row, claims in enumerate(ledger.claims):
-        if settled[row]:
-            own = [claims[CONFIRMED, None], offered.get((row, False), none), offered.get((row, True), none)]
-        else:
-            own = [claims[[CONFIRMED, NEWEST]]]
-        parts += own
-        sizes.append(sum(map(len, own)))
-    offsets = offsets_of(sizes)
-    held = np.zeros(offsets[-1], np.bool_)
-    held[offsets[:-1]] = held[offsets[:-1][~settled] + 1] = True
-    return offsets, np.concatenate(parts), held
+        owners = np.repeat(np.arange(len(rows)), np.diff(grant.offsets))
+        kept = np.flatnonzero(
+            np.isin(owners, first[settled[rows[first]]]) & world.holds(grant.stops).all(axis=1)
+        )
+        kept = kept[np.arange(len(kept)) - np.searchsorted(owners[kept], owners[kept]) < MOST_STOPS]
+        keys.append((3 * rows + 1 + guests)[owners[kept]])
+        parts.append(grant.stops[kept])
+
+    key = np.concatenate(keys)
+    order = np.argsort(key, kind="stable")
+    return (
+        offsets_of(np.bincount(key // 3, minlength=count)),
+        np.concatenate(parts)[order],
+        key[order] % 3 == 0,
+    )
 
 
 def _well_formed(grant: Grants) -> bool:
     count = len(grant.robots)
     sizes = len(grant.guests), len(grant.headings), len(grant.trouble), len(grant.offsets) - 1
     known = set(grant.trouble.tolist()) <= set(Trouble)
-    return sizes == (count,) * 4 and grant.stops.shape[1:] == (2, 3) and known
+    if not (sizes == (count,) * 4 and grant.stops.shape[1:] == (2, 3) and known):
+        return False
+    spans = np.diff(grant.offsets)
+    return bool(grant.offsets[0] == 0 and grant.offsets[-1] == len(grant.stops) and (spans >= 0).all())

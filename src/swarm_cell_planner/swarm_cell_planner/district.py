@@ -30,30 +30,29 @@ class District:
         """The layout's vertices that make up the first of the graph's, ascending."""
         self._entries, self._exits = entries[self.members], exits[self.members]
         self._plain = np.flatnonzero(plain[self.members])
-        usable = (plain | entries | exits)[layout.edges].all(axis=1) & plain[layout.edges].any(axis=1)
-        self._points, self._edges = (
-            layout.points[self.members],
-            np.searchsorted(self.members, layout.edges[usable]),
-        )
+        member, (tails, heads) = plain | entries | exits, layout.edges.T
+        usable = (plain[tails] & member[heads]) | (member[tails] & plain[heads])
+        self._points, edges = layout.points[self.members], np.searchsorted(self.members, layout.edges[usable])
+        # What is near in space is then near in memory.
+        self._edges = edges[np.argsort(edges.min(axis=1), kind="stable")]
         self._tree, self._step_cost = cKDTree(self._points[self._plain]), layout.roadmap.spacing
         self._segments = np.concatenate([np.stack([self._points] * 2, axis=1), self._points[self._edges]])
         self._conflicts = annotate(self._segments, world.pair(ROADMAP_CLEARANCE))
-        self._on_grid = {point.tobytes(): vertex for vertex, point in enumerate(self._points + 0.0)}
+        self._on_grid = {key: vertex for vertex, key in enumerate(_keys_of(self._points))}
         self._rebuild(np.zeros((0, 3)))
 
-    def vertex_at(self, place: Floats) -> int:
-        """The vertex at a place, or `NONE`."""
-        key = (place + 0.0).tobytes()  # Adding zero turns -0.0 into 0.0.
-        return self._on_grid.get(key, self._off_grid.get(key, NONE))
+    def vertices_at(self, places: Floats) -> list[int]:
+        """The vertex at each of (n, 3) places, or `NONE`."""
+        return [self._on_grid.get(key, self._off_grid.get(key, NONE)) for key in _keys_of(places)]
 
     def cover(self, places: Floats, paths: dict[int, Path]) -> dict[int, Path]:
         """Give each of (n, 3) places a vertex, and renumber the paths to match."""
-        if all(self.vertex_at(place) != NONE for place in places):
+        if NONE not in self.vertices_at(places):
             return paths
         old, first = self.graph.points, len(self._points)
         wanted = np.concatenate([places, *(old[path[path >= first]] for path in paths.values())]) + 0.0
-        self._rebuild(np.unique(wanted[[place.tobytes() not in self._on_grid for place in wanted]], axis=0))
-        numbers = np.array([*range(first), *(self.vertex_at(place) for place in old[first:])], np.int64)
+        self._rebuild(np.unique(wanted[[key not in self._on_grid for key in _keys_of(wanted)]], axis=0))
+        numbers = np.array([*range(first), *self.vertices_at(old[first:])], np.int64)
         return {
             robot: numbers[path]
             for robot, path in paths.items()
@@ -67,17 +66,7 @@ class District:
             visible_vertices(self._world, self._tree, places),
         )
         added = np.column_stack([first + links[:, 0], self._plain[links[:, 1]]])
-        segments = np.concatenate([self._segments, np.stack([places] * 2, axis=1), points[added]])
-        offsets, conflicts = annotate(segments, self._world.pair(ROADMAP_CLEARANCE), self._conflicts)
-        # A graph numbers its vertices first, so the new ones move ahead of the grid's edges.
-        known = len(self._segments)
-        order = np.r_[:first, known : known + count, first:known, known + count : len(segments)]
-        blocks = [
-            conflicts[offsets[a] : offsets[b]]
-            for a, b in ((0, first), (known, known + count), (first, known), (known + count, -1))
-        ]
-        conflicts = np.argsort(order).astype(np.int32)[np.concatenate(blocks)]
-        offsets = np.append(0, np.cumsum(np.diff(offsets)[order]))
+        offsets, conflicts = self._conflicts_with(np.stack([places] * 2, axis=1), points[added])
 
         edges = np.concatenate([self._edges, added])
         arcs, elements = (
@@ -92,8 +81,30 @@ class District:
         self.distances = Distances(self.graph)
         self.restful = np.isin(np.arange(len(points)), self._plain)
         """(vertices,): where a robot may be sent to wait."""
-        self._off_grid = {place.tobytes(): first + index for index, place in enumerate(places)}
+        self._off_grid = {key: first + index for index, key in enumerate(_keys_of(places))}
+
+    def _conflicts_with(self, vertices: Floats, edges: Floats) -> tuple[Ints, Ints]:
+        """The grid's conflicts, with (n, 2, 3) more vertices and edges."""
+        if not len(vertices):
+            return self._conflicts
+        segments = np.concatenate([self._segments, vertices, edges])
+        offsets, conflicts = annotate(segments, self._world.pair(ROADMAP_CLEARANCE), self._conflicts)
+        # A graph numbers its vertices first, so the new ones move ahead of the grid's edges.
+        first, known, count = len(self._points), len(self._segments), len(vertices)
+        order = np.r_[:first, known : known + count, first:known, known + count : len(segments)]
+        blocks = [
+            conflicts[offsets[a] : offsets[b]]
+            for a, b in ((0, first), (known, known + count), (first, known), (known + count, -1))
+        ]
+        conflicts = np.argsort(order, kind="stable").astype(np.int32).take(np.concatenate(blocks))
+        return np.append(0, np.cumsum(np.diff(offsets)[order])), conflicts
 
     def local(self, vertices: Ints) -> Ints:
         """The graph's numbers for members."""
-        return np.searchsorted(self.members, vertices)
+        return self.members.searchsorted(vertices)
+
+
+def _keys_of(places: Floats) -> list[bytes]:
+    # Adding zero turns -0.0 into 0.0.
+    keys: list[bytes] = np.ascontiguousarray(places + 0.0).view("V24").ravel().tolist()
+    return keys

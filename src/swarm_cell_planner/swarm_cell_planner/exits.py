@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from swarm_cell_planner.assignment import assign_local_goals
@@ -44,13 +43,7 @@ class Exits:
     """Assigns local goals. A robot keeps the one that it has, since the next cell plans for it there."""
 
     def __init__(self, world: World, layout: Layout) -> None:
-        self._world, self._layout = world, layout
-        faces = defaultdict(list)
-        for vertex in layout.local_goals.tolist():
-            faces[int(layout.sources[vertex]), int(layout.regions[vertex])].append(vertex)
-        self._faces: dict[tuple[int, ...], Ints] = {
-            link: np.array(vertices) for link, vertices in faces.items()
-        }
+        self._world, self._layout, self._faces = world, layout, layout.faces
         self._kept: dict[tuple[int, tuple[int, ...], bytes], Exit] = {}
 
     def can_leave(self, district: District, start: int, link: tuple[int, ...]) -> bool:
@@ -110,5 +103,7 @@ class Exits:
 
     def _blocked(self, face: Ints, parked: Floats) -> Floats:
         reach = 2 * np.array(self._world.pair())
-        blocked: Floats = cKDTree(parked / reach).query(self._layout.points[face] / reach, p=np.inf)[0] <= 1
+        points, parked = self._layout.points[face] / reach, parked / reach
+        parked = parked[((parked >= points.min(axis=0) - 1) & (parked <= points.max(axis=0) + 1)).all(axis=1)]
+        blocked: Floats = (cdist(points, parked, "chebyshev") <= 1).any(axis=1)
         return blocked

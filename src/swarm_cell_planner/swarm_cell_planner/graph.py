@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from swarm_core.arrays import Floats, Ints, offsets_of
-from swarm_core.kernel import kernel
+from swarm_core.kernel import kernel, lean_kernel
 
 Path: TypeAlias = Ints
 
@@ -69,13 +69,13 @@ class Distances:
 
     def __init__(self, graph: Graph) -> None:
         size, order = len(graph.points), np.argsort(graph.targets, kind="stable")
-        tails = np.repeat(np.arange(size, dtype=np.int32), np.diff(graph.offsets))
+        tails = np.repeat(np.arange(size, dtype=np.uint32), np.diff(graph.offsets))
         self._backward = (
             offsets_of(np.bincount(graph.targets, minlength=size)),
             tails[order],
             graph.costs[order],
         )
-        self._forward = graph.offsets, graph.targets.astype(np.int32), graph.costs
+        self._forward = graph.offsets, graph.targets.astype(np.uint32), graph.costs
         self._step_cost = graph.step_cost
         self._tables: dict[int, Floats] = {}
         self._earlier: dict[int, Floats] = {}
@@ -113,8 +113,10 @@ def _spread_from(offsets: Ints, neighbours: Ints, costs: Floats, step_cost: floa
                 front[waiting], waiting = vertex, waiting + 1
         for index in range(final):
             vertex = band[index]
+            here = distances[vertex]
             for arc in range(offsets[vertex], offsets[vertex + 1]):
-                other, distance = neighbours[arc], distances[vertex] + costs[arc]
+                # Unsigned indices spare the test for negative ones.
+                other, distance = neighbours[np.uint64(arc)], here + costs[np.uint64(arc)]
                 if distance < distances[other]:
                     if distances[other] == np.inf:
                         front[waiting] = other
@@ -124,7 +126,7 @@ def _spread_from(offsets: Ints, neighbours: Ints, costs: Floats, step_cost: floa
     return distances
 
 
-@kernel
+@lean_kernel
 def arc_between(offsets: Ints, targets: Ints, vertex: int, target: int) -> int:
     """The arc from one vertex to another, or -1."""
     for arc in range(offsets[vertex], offsets[vertex + 1]):
@@ -148,16 +150,3 @@ def arcs_of(graph: Graph, path: Path) -> Ints:
 
 def cost_of(graph: Graph, path: Path) -> float:
     return float(graph.costs[arcs_of(graph, path)].sum())
-
-
-@kernel
-def shortest_path(graph: Graph, distances: Floats, start: int) -> Path:
-    """A path down the distances to their goal, as if no other robot were there."""
-    path = [start]
-    while 0 < distances[path[-1]] < np.inf:
-        best, least = path[-1], np.inf
-        for arc in range(graph.offsets[path[-1]] + 1, graph.offsets[path[-1] + 1]):
-            if graph.costs[arc] + distances[graph.targets[arc]] < least:
-                best, least = graph.targets[arc], graph.costs[arc] + distances[graph.targets[arc]]
-        path.append(best)
-    return np.array(path)

@@ -1,10 +1,10 @@
 """A binary min-heap of (key, item) in two arrays, for kernels. The caller keeps the size."""
 
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import kernel
+from swarm_core.kernel import lean_kernel
 
 
-@kernel
+@lean_kernel
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Gives the new size."""
     place = size
@@ -15,7 +15,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@kernel
+@lean_kernel
 def drop_first(keys: Floats, items: Ints, size: int) -> int:
     """Remove the least entry, which is at index 0. Gives the new size."""
     size -= 1

@@ -1,140 +1,135 @@
 """Anytime large-neighbourhood search (Li et al. 2021): replan a few robots, and keep what is cheaper."""
 
-from collections import deque
-
 import numpy as np
 
-from swarm_cell_planner.graph import Path, Task, shortest_path
-from swarm_cell_planner.search import Searcher, Style
-from swarm_cell_planner.table import ABSENT, Table, crowding_along
+from swarm_cell_planner.booking import Bookings, put, take
+from swarm_cell_planner.graph import Graph, Path
+from swarm_cell_planner.search import Scratch, Style, search
+from swarm_cell_planner.table import ADD, REMOVE, fill_timeline, mark, meeting
 from swarm_core.arrays import Floats, Ints
+from swarm_core.kernel import ZERO, kernel, lean_kernel
 
 SIZES = (1, 1, 2, 3, 4)
 """How many robots a neighbourhood has, drawn evenly from these."""
-OVERHEAD = 1500
-"""What replanning a robot costs besides its search, in search nodes."""
+OVERHEAD = 8
+"""What replanning a robot costs besides its search, in search nodes for each step of its path."""
 MOST_WORK = 20_000
 """For one robot's search."""
+GAIN = 1e-6
+"""m: the least that counts as cheaper."""
 
 
-class Plan:
-    """Paths without conflicts, all marked in one table. `None` stands for a path that is yet to be found."""
+@kernel
+def improve(
+    graph: Graph,
+    booked: Bookings,
+    distances: Floats,
+    style: Style,
+    weights: Floats,
+    sizes: Ints,
+    seed: int,
+    budget: int,
+    scratch: Scratch,
+) -> int:
+    """Replan a delayed robot together with some that are in its way, again and again. Gives the work done."""
+    np.random.seed(seed)  # noqa: NPY002 (in a kernel, this generator belongs to the thread)
+    counts, starts, goals, stays, paths, lengths, timelines, _, burdens = booked
+    robots, horizon = paths.shape
+    offsets, conflicts = graph.conflict_offsets, graph.conflicts
+    alone, patience, near = np.empty(robots), np.empty(robots), np.zeros(len(counts), np.bool_)
+    for robot in range(robots):
+        alone[robot], patience[robot] = distances[robot, starts[robot]], 1.0
+    members, met, old_lengths = np.empty((3, robots), np.int64)
+    ideal, ideal_timeline = np.empty((2, horizon), np.int64)
+    old_paths, work = np.empty((robots, horizon), np.int64), 0
 
-    def __init__(
-        self, table: Table, tasks: list[Task], paths: list[Path | None], searcher: Searcher, style: Style
-    ) -> None:
-        self.table, self.tasks, self.searcher, self.style = table, tasks, searcher, style
-        self.paths: list[Path | None] = [None] * len(tasks)
-        self.costs = np.zeros(len(tasks))
-        self._timelines = np.full((len(tasks), table.horizon), ABSENT)
-        self._burdens = np.zeros(len(tasks))
-        """Each path's cost with its crowding, as of when it was last put in or taken out."""
-        for robot, path in enumerate(paths):
-            if path is not None:
-                self._put(robot, path)
+    while work < budget:
+        first = _draw_delayed(weights, patience, burdens, alone, 0.3 * graph.step_cost)
+        if first < 0:
+            break
+        members[0], size, wanted = first, 1, sizes[_below(len(sizes))]
+        if wanted > 1:
+            length = _descend(graph, distances[first], starts[first], ideal)
+            fill_timeline(graph, ideal[:length], stays[first], ZERO, ideal_timeline)
+            left = meeting(offsets, conflicts, ideal_timeline, timelines, style.window, near, met)
+            while left > 0 and size < wanted:
+                drawn, left = _below(left), left - 1
+                if met[drawn] != first:
+                    members[size], size = met[drawn], size + 1
+                met[drawn] = met[left]
 
-    def complete(self) -> bool:
-        """Find the missing paths. A robot with no free one takes the least contested, and evicts the rest."""
-        missing = deque(robot for robot, path in enumerate(self.paths) if path is None)
-        starts: Table | None = None
-        for _ in range(2 * len(missing) + 12):
-            if not missing:
-                break
-            robot = missing.popleft()
-            if self._insert([robot], waiting=list(missing)):
-                continue
-            if starts is None:
-                starts = Table(self.table.graph, self.table.horizon)
-                for other in range(len(self.tasks)):
-                    starts.add(self._start_of(other))
-            task, style = (
-                self.tasks[robot],
-                Style(np.inf, 8 * self.table.graph.step_cost, 0, self.style.greed),
-            )
-            starts.remove(self._start_of(robot))
-            found = self.searcher.find(task, starts, self.table, style, 5 * MOST_WORK)
-            starts.add(self._start_of(robot))
-            if found is None:
-                return False
-            for other in self.table.meeting(
-                self.table.timeline(found.path, task.stays), self._timelines, 0
-            ).tolist():
-                self._take(other)
-                missing.append(other)
-            self._put(robot, found.path)
-        return not missing
-
-    def improve(self, weights: Floats, random: np.random.Generator, budget: int) -> None:
-        """Lower the sum of the paths' costs, crowding included, each times its robot's weight."""
-        alone = np.array([task.distances[task.start] for task in self.tasks])
-        deadline, patience = self.searcher.work + budget, np.ones(len(self.tasks))
-        while self.searcher.work < deadline:
-            delays = self._burdens - alone
-            promise = np.cumsum(weights * delays * patience * (delays > 0.3 * self.table.graph.step_cost))
-            if promise[-1] <= 0:
-                break
-            seed = int(np.searchsorted(promise, random.random() * promise[-1], side="right"))
-            size = SIZES[random.integers(len(SIZES))]
-            if not self._replan([seed, *self._in_the_way(seed, size - 1, random)], weights):
-                patience[seed] = patience[seed] / 2 if patience[seed] > 0.05 else 0
-
-    def _replan(self, robots: list[int], weights: Floats) -> bool:
         # Taken out last to first and put back first to last, each pair's crowding counts once, and alike.
-        old = [self._take(robot) for robot in reversed(robots)][::-1]
-        burdens = self._burdens[robots]
-        self.searcher.work += OVERHEAD * len(robots)
-        if self._insert(robots, waiting=[]) and weights[robots] @ (self._burdens[robots] - burdens) < -1e-6:
-            return True
-        for robot in robots:
-            if self.paths[robot] is not None:
-                self._take(robot)
-        for robot, path in zip(robots, old, strict=True):
-            self._put(robot, path)
-        return False
+        allowance = -GAIN
+        for index in range(size - 1, -1, -1):
+            robot = members[index]
+            old_lengths[index], work = lengths[robot], work + OVERHEAD * lengths[robot]
+            _copy(paths[robot], old_paths[index])
+            take(graph, booked, style, robot)
+            allowance += weights[robot] * (burdens[robot] - alone[robot])
+        # In its first step each robot keeps off the starts of those still to come.
+        for robot in members[:size]:
+            mark(counts, offsets, conflicts, starts[robot : robot + 1], ADD)
+        for robot in members[:size]:
+            mark(counts, offsets, conflicts, starts[robot : robot + 1], REMOVE)
+            if allowance > 0:
+                length, _, _, done = search(
+                    graph, distances[robot], starts[robot], ZERO, goals[robot], stays[robot], counts, counts,
+                    style, alone[robot] + allowance / weights[robot], ZERO + MOST_WORK, scratch, paths[robot],
+                )  # fmt: skip
+                work += done
+                if length:
+                    put(graph, booked, style, robot, length)
+                allowance -= weights[robot] * (burdens[robot] - alone[robot]) if length else np.inf
+        if allowance > 0:
+            continue
 
-    def _insert(self, robots: list[int], waiting: list[int]) -> bool:
-        """Plan the robots one by one. In its first step each keeps off the starts of those still to come."""
-        held = deque(self._start_of(robot) for robot in robots[1:] + waiting)
-        for start in held:
-            self.table.add(start)
-        for robot in robots:
-            found = self.searcher.find(self.tasks[robot], self.table, self.table, self.style, MOST_WORK)
-            if found is None:
-                break
-            if held:
-                self.table.remove(held.popleft())
-            self._put(robot, found.path)
-        for start in held:
-            self.table.remove(start)
-        return self.paths[robots[-1]] is not None
+        patience[first] = patience[first] / 2 if patience[first] > 0.05 else 0.0
+        for robot in members[:size]:
+            if lengths[robot]:
+                take(graph, booked, style, robot)
+        for index in range(size):
+            _copy(old_paths[index], paths[members[index]])
+            put(graph, booked, style, members[index], old_lengths[index])
+    return work
 
-    def _start_of(self, robot: int) -> Ints:
-        """A timeline of one step."""
-        return np.array([self.tasks[robot].start])
 
-    def _in_the_way(self, robot: int, most: int, random: np.random.Generator) -> list[int]:
-        """Some of the robots that this one would meet if it flew as if alone."""
-        if not most:
-            return []
-        task = self.tasks[robot]
-        ideal = self.table.timeline(shortest_path(self.table.graph, task.distances, task.start), task.stays)
-        others = self.table.meeting(ideal, self._timelines, self.style.window)
-        return list(random.permutation(others[others != robot])[:most].tolist())
+@lean_kernel
+def _below(count: int) -> int:
+    return int(np.random.random() * count)  # noqa: NPY002
 
-    def _put(self, robot: int, path: Path) -> None:
-        timeline, self.costs[robot] = self.table.priced(path, self.tasks[robot].stays)
-        self.paths[robot], self._timelines[robot] = path, timeline
-        self._weigh(robot, path)
-        self.table.add(timeline)
 
-    def _take(self, robot: int) -> Path:
-        path = self.paths[robot]
-        assert path is not None
-        self.table.remove(self._timelines[robot])
-        self._weigh(robot, path)
-        self.paths[robot], self._timelines[robot] = None, ABSENT
-        return path
+@lean_kernel
+def _copy(source: Ints, target: Ints) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
 
-    def _weigh(self, robot: int, path: Path) -> None:
-        crowding = crowding_along(self.table.counts, self._timelines[robot], len(path) - 1, self.style.window)
-        self._burdens[robot] = self.costs[robot] + self.style.penalty * crowding
+
+@lean_kernel
+def _draw_delayed(weights: Floats, patience: Floats, burdens: Floats, alone: Floats, least: float) -> int:
+    """A robot, by how much it promises to gain, or -1 if none is delayed by more than `least`."""
+    total, drawn, chosen = 0.0, np.random.random(), -1  # noqa: NPY002
+    for choosing in (False, True):
+        left = drawn * total
+        for robot in range(len(weights)):
+            delay = burdens[robot] - alone[robot]
+            promise = weights[robot] * patience[robot] * delay if delay > least else 0.0
+            if not choosing:
+                total += promise
+            elif promise > 0 and left >= 0:
+                chosen, left = robot, left - promise
+    return chosen
+
+
+@lean_kernel
+def _descend(graph: Graph, distances: Floats, start: int, path: Path) -> int:
+    """Write one of the shortest paths, as if no other robot were there, and give its length."""
+    path[0], length = start, 1
+    while length < len(path) and 0 < distances[path[length - 1]] < np.inf:
+        vertex, ties = path[length - 1], 0
+        for arc in range(graph.offsets[vertex] + 1, graph.offsets[vertex + 1]):
+            if graph.costs[arc] + distances[graph.targets[arc]] < distances[vertex] + GAIN:
+                ties += 1
+                if _below(ties) == 0:
+                    path[length] = graph.targets[arc]
+        length += 1
+    return length

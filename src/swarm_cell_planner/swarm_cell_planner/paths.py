@@ -8,7 +8,8 @@ from swarm_cell_planner.district import District
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.fallback import solve_tight
 from swarm_cell_planner.graph import Graph, Path, Task
-from swarm_cell_planner.lns import MOST_WORK, Plan
+from swarm_cell_planner.lns import MOST_WORK
+from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.schedule import schedule_paths
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table, horizon_for
@@ -18,8 +19,6 @@ from swarm_core.scenario import PathSettings
 
 ECBS_WORK = 6_000
 """Search nodes for each robot, before the fallback takes over."""
-LNS_WORK = 6_000
-"""Search nodes for each robot and round."""
 RETRIES = 4
 """The fallback's effort doubles with each retry, so many times."""
 CROWDING = 0.4
@@ -41,12 +40,15 @@ class Course:
 class PathKeeper:
     """Replaces a plan only with a cheaper one, or when its robots or goals have changed."""
 
-    def __init__(self, settings: PathSettings, round_distance: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, settings: PathSettings, round_distance: float, work: int, random: np.random.Generator
+    ) -> None:
+        """LNS gets `work` search nodes for each robot and round."""
         self.paths: dict[int, Path] = {}
         self.visiting: set[int] = set()
         """The robots whose goal is not their last."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
-        self._searcher = Searcher()
+        self._searcher, self._work = Searcher(), work
         self._goals: dict[int, bytes] = {}
         self._least_cost, self._idle_rounds, self._tight_rounds = np.inf, 0, 0
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
@@ -70,7 +72,7 @@ class PathKeeper:
         if self._idle_rounds >= PATIENCE:
             weights = np.ones(len(weights))  # Weights that shift would let two plans take turns for ever.
         if self._settings.lns and tasks:
-            plan.improve(weights, self._random, LNS_WORK * len(tasks))
+            plan.improve(weights, self._random, self._work * len(tasks))
         paths = [path for path in plan.paths if path is not None]
         cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1

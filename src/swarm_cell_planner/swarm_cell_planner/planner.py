@@ -1,5 +1,8 @@
 """The cell planner: from the gate's state and the routes to this round's grants."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from swarm_cell_planner.district import District
@@ -16,6 +19,10 @@ from swarm_core.world import World
 MOST_STOPS = 8
 BLOCKED_ROUNDS = 4
 """A robot held up this long by another cell's robot is reported, so that the cells are planned as one."""
+SWARM_WORK = 300_000
+"""Search nodes that LNS may use in a round, shared out among the swarm's robots."""
+LNS_WORK = 400, 3_000
+"""The least and the most of that for one robot."""
 URGENCY = 3
 """A robot's weight in LNS grows with this power of its way to go: the last to arrive sets the makespan."""
 
@@ -33,7 +40,8 @@ class CellPlanner:
         self._round_distance = world.scenario.robot.max_speed * world.timing.period
         self._roster = Roster(world, layout)
         random = np.random.default_rng([world.scenario.seed, cell])
-        self._keeper = PathKeeper(world.scenario.paths, self._round_distance, random)
+        work = min(max(SWARM_WORK // len(world.scenario.robots), LNS_WORK[0]), LNS_WORK[1])
+        self._keeper = PathKeeper(world.scenario.paths, self._round_distance, work, random)
         self._district = District(world, layout, np.arange(layout.tree.count) == cell)
 
     def plan(self, state: SwarmState, routes: Routes) -> Grants:
@@ -70,32 +78,39 @@ class CellPlanner:
         return self._grants(state, [member for member in members if member.robot in courses], courses)
 
     def _grants(self, state: SwarmState, members: list[Member], courses: dict[int, Course]) -> Grants:
-        stops = [self._stops(state, member, courses[member.robot]) for member in members]
+        steps = [self._steps(state, member, courses[member.robot]) for member in members]
+        offsets = offsets_of([len(own) for own in steps])
+        ends = np.array([step for own in steps for step in own], np.int64).reshape(-1, 2)
+        stops = self._district.graph.points[ends]
         trouble = [
-            self._trouble(state, member, courses[member.robot], own)
-            for member, own in zip(members, stops, strict=True)
+            self._trouble(state, member, courses[member.robot], stops[first:end])
+            for member, (first, end) in zip(members, pairwise(offsets.tolist()), strict=True)
         ]
         return Grants(
             round=state.round,
             cell=self.cell,
             robots=np.array([member.robot for member in members], np.int64),
             guests=np.array([member.guest for member in members], np.bool_),
-            offsets=offsets_of([len(own) for own in stops]),
-            stops=np.concatenate([np.zeros((0, 2, 3)), *stops]),
+            offsets=offsets,
+            stops=stops,
             headings=np.array([member.heading for member in members], np.int64),
             trouble=np.array(trouble, np.int64),
         )
 
-    def _stops(self, state: SwarmState, member: Member, course: Course) -> Floats:
-        """The first ready move, and the farthest of those that begin within reach: (s, 2, 3), m."""
-        points, path = self._district.graph.points[course.path], course.path.tolist()
-        within = ((points - state.claims[member.row, 0, 0]) ** 2).sum(axis=1) <= state.reach[member.row] ** 2
-        ready, beyond = course.ready.nonzero()[0].tolist(), [*within.tolist(), False].index(False)
+    def _steps(self, state: SwarmState, member: Member, course: Course) -> list[tuple[int, int]]:
+        """The first ready move, and the farthest of those that begin within reach, as pairs of vertices."""
+        if not (ready := course.ready.nonzero()[0].tolist()):
+            return []
+        path, anchor = course.path.tolist(), state.claims[member.row, 0, 0].tolist()
+        reach, beyond = float(state.reach[member.row]), 0
+        for point in self._district.graph.points[course.path[: ready[-1] + 1]].tolist():
+            if math.dist(point, anchor) > reach:
+                break
+            beyond += 1
         steps = [step for step in ready if step < beyond][1 - MOST_STOPS :]
-        if ready and not member.guest and ready[0] not in steps and set(path[: ready[0] + 1]) == {path[0]}:
+        if not member.guest and ready[0] not in steps and set(path[: ready[0] + 1]) == {path[0]}:
             steps.insert(0, ready[0])
-        stops: Floats = points[np.array([(step, step + 1) for step in steps], np.int64).reshape(-1, 2)]
-        return stops
+        return [(path[step], path[step + 1]) for step in steps]
 
     def _trouble(self, state: SwarmState, member: Member, course: Course, stops: Floats) -> Trouble:
         alone = bool(self._district.team.all())

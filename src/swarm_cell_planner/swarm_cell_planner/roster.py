@@ -11,7 +11,7 @@ from swarm_cell_planner.parking import Parking, Request
 from swarm_cell_planner.paths import PathKeeper
 from swarm_core.arrays import Bools, Ints
 from swarm_core.exchange import NONE, Routes, SwarmState, Trouble
-from swarm_core.layout import Layout, Locator
+from swarm_core.layout import Layout, shared_locator
 from swarm_core.world import World
 
 
@@ -37,26 +37,29 @@ class Member:
 class Roster:
     def __init__(self, world: World, layout: Layout) -> None:
         self._world, self._layout = world, layout
-        self._locator, self._exits = Locator(world, layout), Exits(world, layout)
+        self._locator, self._exits = shared_locator(world, layout), Exits(world, layout)
         self._parking = Parking(world.scenario.robot.max_speed * world.timing.period)
 
     def call(self, district: District, state: SwarmState, routes: Routes, keeper: PathKeeper) -> list[Member]:
         """The members, with their tasks. The district gets vertices for their off-grid places."""
         layout, places = self._layout, state.claims[:, 0, 1]
         ours = np.append(district.team[layout.region_cells], False)  # By region; the last is for NONE.
-        regions, goal_regions = self._locator.regions_of(places), self._locator.regions_of(state.goals)
+        regions, goal_regions = self._locator.locate(state)
         rows = np.flatnonzero(ours[regions])
         needed = np.concatenate([places[rows], state.goals[ours[goal_regions]]])
         keeper.paths = district.cover(needed, keeper.paths)
-        starts = {row: district.vertex_at(places[row]) for row in rows.tolist()}
+        starts = dict(zip(rows.tolist(), district.vertices_at(places[rows]), strict=True))
         entering = (
             self._entering(district, state, regions, ours) if self._world.scenario.paths.crossing else {}
         )
 
-        route_rows = dict(zip(routes.robots.tolist(), range(len(routes.robots)), strict=True))
+        called = [*starts, *entering]
+        goals = dict(zip(called, district.vertices_at(state.goals[called]), strict=True))
+        routed = np.flatnonzero(np.isin(routes.robots, state.robots[called]))
+        route_rows = dict(zip(routes.robots[routed].tolist(), routed.tolist(), strict=True))
         requests, travellers, lost = [], [], set()
         for row, start in (starts | entering).items():
-            robot, goal = int(state.robots[row]), district.vertex_at(state.goals[row])
+            robot, goal = int(state.robots[row]), goals[row]
             if ours[goal_regions[row]] and district.distances.to(goal)[start] < np.inf:
                 requests.append(Request(robot, start, goal, bool(state.stays[row])))
                 continue
@@ -82,7 +85,7 @@ class Roster:
         for row, start in (starts | entering).items():
             robot, guest = int(state.robots[row]), row in entering
             if (chosen := exits.get(robot)) is not None:
-                goal = int(district.local(np.array(chosen.local_goal)))
+                goal = int(district.members.searchsorted(chosen.local_goal))
                 task = Task(start, goal, False, district.distances.to(goal))
                 members.append(Member(robot, row, guest, task, chosen.local_goal, chosen.way_on))
             elif robot in resting or not guest:

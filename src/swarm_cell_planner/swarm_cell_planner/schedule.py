@@ -28,16 +28,12 @@ class Schedule:
 def schedule_moves(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> Schedule:
     """Schedule single moves, which are given in an order in which they could be made one by one."""
     steps, ready, in_the_way = _earliest(graph, starts, robots, targets)
-    order = np.argsort(robots, kind="stable")
-    spans = offsets_of(np.bincount(robots, minlength=len(starts))).tolist()
-    steps, targets, ready = steps[order], targets[order], ready[order]
-    paths, flags = [], []
-    for robot, start in enumerate(starts.tolist()):
-        own = slice(spans[robot], spans[robot + 1])
-        path, flag = _with_waits(start, steps[own], targets[own], ready[own])
-        paths.append(path)
-        flags.append(flag)
-    return Schedule(paths, flags, in_the_way)
+    paths, flags, lengths = _with_waits(starts, robots, steps, targets, ready)
+    return Schedule(
+        [path[: length + 1] for path, length in zip(paths, lengths.tolist(), strict=True)],
+        [flag[:length] for flag, length in zip(flags, lengths.tolist(), strict=True)],
+        in_the_way,
+    )
 
 
 def schedule_paths(graph: Graph, paths: list[Path]) -> Schedule:
@@ -82,12 +78,20 @@ def _earliest(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> tuple[
 
 
 @kernel
-def _with_waits(start: int, steps: Ints, targets: Ints, ready: Bools) -> tuple[Path, Bools]:
-    length = steps[-1] + 1 if len(steps) else 0
-    path, flags, move = np.full(length + 1, start), np.zeros(length, np.bool_), 0
-    for step in range(length):
-        path[step + 1] = path[step]
-        if steps[move] == step:
-            path[step + 1], flags[step] = targets[move], ready[move]
-            move += 1
-    return path, flags
+def _with_waits(
+    starts: Ints, robots: Ints, steps: Ints, targets: Ints, ready: Bools
+) -> tuple[Ints, Bools, Ints]:
+    """A row of vertices and one of flags for each robot, and how many steps each takes."""
+    longest = 0
+    for step in steps:
+        longest = max(longest, step + 1)
+    paths, flags = np.empty((len(starts), longest + 1), np.int64), np.zeros((len(starts), longest), np.bool_)
+    lengths = np.zeros(len(starts), np.int64)
+    for robot, start in enumerate(starts):
+        paths[robot, 0] = start
+    for move, robot in enumerate(robots):
+        for step in range(lengths[robot], steps[move]):
+            paths[robot, step + 1] = paths[robot, step]
+        lengths[robot] = steps[move] + 1
+        paths[robot, lengths[robot]], flags[robot, steps[move]] = targets[move], ready[move]
+    return paths, flags, lengths

@@ -1,5 +1,6 @@
 """One robot's path in space and time, by focal search (Pearl and Kim 1982). ECBS/C and LNS both use it."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +10,15 @@ from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.heap import drop_first, push
 from swarm_cell_planner.table import Table, crowding_at
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import ZERO, kernel
+from swarm_core.kernel import ZERO, lean_kernel
+from swarm_core.vectors import dot, row, sub
 
 MOST_NODES = 1 << 20
 EPSILON = 1e-9
+BAND = 0.25
+"""In steps: children are made this much before their turn, which saves visits to their parent."""
+COST, BURDEN, KEY, RISEN = range(4)
+VERTEX, STEP, PARENT = range(3)
 
 
 class Style(NamedTuple):
@@ -26,6 +32,10 @@ class Style(NamedTuple):
     greed: float
     """The weight of the distance to go. Above 1 the search is quicker and its choice rougher."""
 
+    def typed(self) -> "Style":
+        """With the types that the kernels are compiled for."""
+        return Style(float(self.suboptimality), float(self.penalty), int(self.window), float(self.greed))
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -35,34 +45,53 @@ class Found:
     """No path that keeps the hard table costs less."""
 
 
+class Scratch(NamedTuple):
+    """A search's memory. Pages that are never touched cost none."""
+
+    numbers: Floats
+    """(nodes, 4): cost, cost with penalties, focal key, and the rise in that key up to which it has
+    children."""
+    links: Ints
+    """(nodes, 3): vertex, step and parent."""
+    focal_keys: Floats
+    focal: Ints
+    later_keys: Floats
+    later: Ints
+    best: Floats
+    """(steps · vertices, 2): the least cost, and the least with penalties, seen for a state, each plus 1.
+    A search leaves it at 0 again."""
+
+
 class Searcher:
-    """Holds the search's memory, and counts the nodes that it has made: the unit of every budget."""
+    """Holds the search's memory, and counts the nodes that it makes and visits: the unit of every budget."""
 
     def __init__(self) -> None:
         self.work = 0
-        # Pages that are never touched cost no memory.
-        self._numbers, self._links = np.empty((4, MOST_NODES)), np.empty((5, MOST_NODES), np.int64)
-        self._best = np.zeros((0, 2))
+        heaps = (np.empty(2 * MOST_NODES, kind) for kind in (np.float64, np.int64) * 2)
+        nodes = np.empty((MOST_NODES, 4)), np.empty((MOST_NODES, 3), np.int64)
+        self._scratch = Scratch._make((*nodes, *heaps, np.zeros((0, 2))))
+
+    def scratch_for(self, table: Table) -> Scratch:
+        states = len(table.graph.points) * table.horizon
+        if len(self._scratch.best) < states:
+            self._scratch = self._scratch._replace(best=np.zeros((2 * states, 2)))
+        return self._scratch
 
     def find(
         self, task: Task, hard: Table, soft: Table, style: Style, budget: int, first_step: int = 0
     ) -> Found | None:
         """A path that has no conflict in `hard`, and few in `soft`."""
-        states = len(hard.graph.points) * hard.horizon
-        if len(self._best) < states:
-            self._best = np.zeros((2 * states, 2))
-        path, cost, lower_bound, work = _search(
+        path = np.empty(hard.horizon, np.int64)
+        length, cost, lower_bound, work = search(
             hard.graph, task.distances, task.start, first_step, task.goal, task.stays,
-            hard.counts, soft.counts,
-            float(style.suboptimality), float(style.penalty), style.window, float(style.greed),
-            min(budget, MOST_NODES), self._numbers, self._links, self._best,
+            hard.counts, soft.counts, style.typed(), np.inf, budget, self.scratch_for(hard), path,
         )  # fmt: skip
         self.work += work
-        return Found(path, cost, lower_bound) if len(path) else None
+        return Found(path[:length], cost, lower_bound) if length else None
 
 
-@kernel
-def _search(
+@lean_kernel
+def search(
     graph: Graph,
     distances: Floats,
     start: int,
@@ -71,73 +100,68 @@ def _search(
     stays: bool,
     hard: Ints,
     soft: Ints,
-    suboptimality: float,
-    penalty: float,
-    window: int,
-    greed: float,
+    style: Style,
+    limit: float,
     budget: int,
-    numbers: Floats,
-    links: Ints,
-    best: Floats,
-) -> tuple[Path, float, float, int]:
-    """Nodes within the bound wait in the focal heap, by cost with penalties; the others by cost alone.
+    scratch: Scratch,
+    path: Path,
+) -> tuple[int, float, float, int]:
+    """Write a path that costs less than `limit`, penalties included.
 
-    `best[vertex * horizon + step]` is the least cost and the least cost with penalties seen for that
-    state, each plus 1, and is left at 0 again.
+    Gives its length (0 if there is none), its cost, the lower bound and the work done. Nodes within the
+    bound wait in the focal heap, by cost with penalties; the others by cost alone. A node makes only
+    the children whose turn has come, and waits again for the rest (Yoshizumi et al. 2000).
     """
-    costs, burdens, focal_keys, later_keys = numbers[0], numbers[1], numbers[2], numbers[3]
-    vertices, steps, parents, focal, later = links[0], links[1], links[2], links[3], links[4]
-    offsets, targets, elements, arc_costs, points = (
-        graph.offsets,
-        graph.targets,
-        graph.elements,
-        graph.costs,
-        graph.points,
-    )
-    horizon, step_cost = hard.shape[1], graph.step_cost
+    numbers, links, focal_keys, focal, later_keys, later, best = scratch
+    points, offsets, targets, elements, arc_costs, _, _, step_cost = graph
+    suboptimality, penalty, window, greed = style
+    horizon, budget = hard.shape[1], min(budget, len(links))
     free_from = horizon if stays else 0
     while free_from > 0 and hard[goal, free_from - 1] == 0:
         free_from -= 1
     if free_from >= horizon or first_step >= horizon or distances[start] == np.inf:
-        return np.empty(0, np.int64), np.inf, np.inf, 1
+        return 0, np.inf, np.inf, 1
 
     def to_go(vertex: int, step: int) -> float:
         return float(max(distances[vertex], (free_from - step) * step_cost))
 
-    def focal_key(node: int) -> float:
+    def make(node: int, vertex: int, step: int, parent: int, cost: float, burden: float) -> None:
         # Of equal nodes, the one nearest to the goal as the crow flies makes the straightest path.
-        vertex, crow = vertices[node], 0.0
-        for axis in range(3):
-            crow += (points[vertex, axis] - points[goal, axis]) ** 2
-        return float(
-            burdens[node] + greed * to_go(vertex, steps[node]) + 1e-3 * (distances[vertex] + crow**0.5)
-        )
+        crow = sub(row(points, vertex), row(points, goal))
+        key = burden + greed * to_go(vertex, step) + 1e-3 * (distances[vertex] + math.sqrt(dot(crow, crow)))
+        links[node, VERTEX], links[node, STEP], links[node, PARENT] = vertex, step, parent
+        numbers[node, COST], numbers[node, BURDEN] = cost, burden
+        numbers[node, KEY], numbers[node, RISEN] = key, -np.inf
 
-    vertices[0], steps[0], parents[0], costs[0], burdens[0] = start, first_step, -1, 0.0, 0.0
-    count, in_focal, in_later = ZERO + 1, push(focal_keys, focal, ZERO, 0.0, ZERO), ZERO
+    make(0, start, first_step, -1, 0.0, 0.0)
+    count, visits, in_focal, in_later = (
+        ZERO + 1,
+        0,
+        push(focal_keys, focal, ZERO, numbers[0, KEY], ZERO),
+        ZERO,
+    )
     least, last = to_go(start, first_step), -1
     while in_focal + in_later > 0:
         if in_focal == 0:
             least = later_keys[0]
             while in_later > 0 and later_keys[0] <= suboptimality * least + EPSILON:
-                in_focal = push(focal_keys, focal, in_focal, focal_key(later[0]), later[0])
+                in_focal = push(focal_keys, focal, in_focal, numbers[later[0], KEY], later[0])
                 in_later = drop_first(later_keys, later, in_later)
         node, key = focal[0], focal_keys[0]
         if node < 0:
             last = ~node
             break
-        vertex, step = vertices[node], steps[node]
-        if count + offsets[vertex + 1] - offsets[vertex] >= budget:
+        vertex, step, risen = links[node, VERTEX], links[node, STEP], numbers[node, RISEN]
+        if count + visits + offsets[vertex + 1] - offsets[vertex] >= budget:
             break
-        in_focal = drop_first(focal_keys, focal, in_focal)
-        state = vertex * horizon + step
+        in_focal, visits, state = drop_first(focal_keys, focal, in_focal), visits + 1, step * len(points)
         if (
             node > 0
-            and costs[node] + 1 > best[state, 0] + EPSILON
-            and burdens[node] + 1 > best[state, 1] + EPSILON
+            and numbers[node, COST] + 1 > best[state + vertex, 0] + EPSILON
+            and numbers[node, BURDEN] + 1 > best[state + vertex, 1] + EPSILON
         ):
             continue
-        if vertex == goal and step >= free_from and hard[goal, step] == 0:
+        if vertex == goal and risen == -np.inf and step >= free_from and hard[goal, step] == 0:
             # Finishing here is a node of its own, which pays for the conflicts while it rests.
             resting = 0.0
             for later_step in range(step, horizon if stays else step + 1):
@@ -147,41 +171,49 @@ def _search(
                 continue
         if step + 1 >= horizon:
             continue
+        due, next_rise, here = key - numbers[node, KEY] + BAND * step_cost, np.inf, to_go(vertex, step)
         for arc in range(offsets[vertex], offsets[vertex + 1]):
             target, element = targets[arc], elements[arc]
-            if hard[element, step] > 0 or distances[target] == np.inf:
+            ahead, burden = to_go(target, step + 1), numbers[node, BURDEN] + arc_costs[arc]
+            rise = arc_costs[arc] + greed * (ahead - here)
+            if rise <= risen or not burden + ahead < limit:
                 continue
-            cost, state = costs[node] + arc_costs[arc], target * horizon + step + 1
-            burden = burdens[node] + arc_costs[arc]
+            if rise > due:
+                next_rise = min(next_rise, rise)
+                continue
+            if hard[element, step] > 0:
+                continue
+            cost, state = numbers[node, COST] + arc_costs[arc], (step + 1) * len(points) + target
             if penalty > 0:
                 burden += penalty * crowding_at(soft, element, step, window)
+            if not burden + ahead < limit:
+                continue
             if best[state, 0] == 0:
                 best[state, 0], best[state, 1] = cost + 1, burden + 1
             elif cost + 1 < best[state, 0] - EPSILON or burden + 1 < best[state, 1] - EPSILON:
-                best[state, 0], best[state, 1] = (
-                    min(best[state, 0], cost + 1),
-                    min(best[state, 1], burden + 1),
-                )
+                best[state, 0] = min(best[state, 0], cost + 1)
+                best[state, 1] = min(best[state, 1], burden + 1)
             else:
                 continue
-            vertices[count], steps[count], parents[count] = target, step + 1, node
-            costs[count], burdens[count] = cost, burden
-            estimate = cost + to_go(target, step + 1)
-            if estimate <= suboptimality * least + EPSILON:
-                in_focal = push(focal_keys, focal, in_focal, focal_key(count), count)
+            make(count, target, step + 1, node, cost, burden)
+            if cost + ahead <= suboptimality * least + EPSILON:
+                in_focal = push(focal_keys, focal, in_focal, numbers[count, KEY], count)
             else:
-                in_later = push(later_keys, later, in_later, estimate, count)
+                in_later = push(later_keys, later, in_later, cost + ahead, count)
             count += 1
+        numbers[node, RISEN] = due
+        if next_rise < np.inf:
+            in_focal = push(focal_keys, focal, in_focal, numbers[node, KEY] + next_rise, node)
 
     for node in range(1, count):
-        best[vertices[node] * horizon + steps[node], 0] = 0
+        best[links[node, STEP] * len(points) + links[node, VERTEX], 0] = 0
     if last < 0:
-        return np.empty(0, np.int64), np.inf, np.inf, count
+        return 0, np.inf, np.inf, count + visits
     lower_bound = later_keys[0] if in_later > 0 else np.inf
     for index in range(in_focal):
         node = max(focal[index], ~focal[index])
-        lower_bound = min(lower_bound, costs[node] + to_go(vertices[node], steps[node]))
-    path, node = np.empty(steps[last] - first_step + 1, np.int64), last
+        lower_bound = min(lower_bound, numbers[node, COST] + to_go(links[node, VERTEX], links[node, STEP]))
+    node = last
     while node >= 0:
-        path[steps[node] - first_step], node = vertices[node], parents[node]
-    return path, costs[last], max(least, lower_bound), count
+        path[links[node, STEP] - first_step], node = links[node, VERTEX], links[node, PARENT]
+    return links[last, STEP] - first_step + 1, numbers[last, COST], max(least, lower_bound), count + visits

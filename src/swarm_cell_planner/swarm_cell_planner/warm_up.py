@@ -6,7 +6,7 @@ from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.exhaustive import search_placements
 from swarm_cell_planner.graph import Distances, Task, build_graph
 from swarm_cell_planner.lacam import lacam
-from swarm_cell_planner.lns import Plan
+from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.shunting import shunt
 from swarm_cell_planner.table import Table

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from swarm_cell_planner.assignment import assign_local_goals
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.graph import Distances, Task, build_graph, cost_of
-from swarm_cell_planner.lns import Plan
+from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.schedule import schedule_paths
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table

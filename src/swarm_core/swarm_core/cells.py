@@ -26,7 +26,7 @@ class CellTree:
         nodes = np.full(len(points), 0 if len(self.planes) else ~0)
         while len(rows := np.flatnonzero(nodes >= 0)):
             planes = self.planes[nodes[rows]]
-            beyond = (points[rows] * planes[:, :3]).sum(axis=1) > planes[:, 3]
+            beyond = np.einsum("ij,ij->i", points[rows], planes[:, :3]) > planes[:, 3]
             nodes[rows] = self.children[nodes[rows], beyond.astype(np.int64)]
         return ~nodes
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarm_core.arrays import Floats, Ints
 from swarm_core.geometry import bounds_of, boxes_meet, segments_meet
-from swarm_core.kernel import kernel
+from swarm_core.kernel import kernel, lean_kernel
 from swarm_core.vectors import Vector, row
 
 
@@ -35,16 +35,18 @@ def annotate(segments: Floats, pair: Vector, known: Conflicts = NO_CONFLICTS) ->
     if not len(segments):
         return known
     segments = np.ascontiguousarray(segments, np.float64)
-    lows, highs = segments.min(axis=1), segments.max(axis=1)
-    origin, extent = lows.min(axis=0), highs.max(axis=0) - lows.min(axis=0)
+    lows, highs = np.minimum(segments[:, 0], segments[:, 1]), np.maximum(segments[:, 0], segments[:, 1])
+    origin = np.array([axis.min() for axis in lows.T])
+    extent = np.array([axis.max() for axis in highs.T]) - origin
     # Bins of about an edge's length, but never many more of them than elements.
-    size = max(float((highs - lows).max(axis=1).mean()), min(pair))
+    size = max(float(np.maximum.reduce((highs - lows).T.copy()).mean()), min(pair))
     while np.prod(extent // size + 1) > 8 * len(segments):
         size *= 1.5
     shape = (extent // size + 1).astype(np.int64)
 
     def bins(corners: Floats) -> Ints:
-        return np.asarray(np.clip((corners - origin) // size, 0, shape - 1), np.int64)
+        numbers: Ints = np.minimum(np.maximum((corners - origin) / size, 0).astype(np.int64), shape - 1)
+        return numbers
 
     own = np.stack([bins(lows), bins(highs) + 1], axis=1)
     reached = np.stack([bins(lows - pair), bins(highs + pair) + 1], axis=1)
@@ -52,7 +54,7 @@ def annotate(segments: Floats, pair: Vector, known: Conflicts = NO_CONFLICTS) ->
     return Conflicts(*_merge(known.offsets, known.elements, later, earlier))
 
 
-@kernel
+@lean_kernel
 def _bins_in(ranges: Ints, shape: Ints, out: Ints) -> int:
     count = 0
     for x in range(ranges[0, 0], ranges[1, 0]):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import kernel
+from swarm_core.kernel import kernel, lean_kernel
 from swarm_core.vectors import Vector, add, cross, dot, row, scale, spread, sub
 
 # Each layer asks for less clearance than the one before, so rounding never makes it refuse what
@@ -20,7 +20,7 @@ APART = 1e-9
 """m: a gap that shows, beyond rounding, that two sets do not meet."""
 
 
-@kernel
+@lean_kernel
 def farthest(points: Floats, direction: Vector) -> Vector:
     """The point of (p, 3) that lies farthest along a direction."""
     best, most = 0, -np.inf
@@ -50,7 +50,7 @@ def _encloses_origin(a: Vector, b: Vector, c: Vector, d: Vector) -> bool:
     return min(volumes) > 1e-13 or max(volumes) < -1e-13
 
 
-@kernel
+@lean_kernel
 def separate(a: Floats, b: Floats, half: Vector, enough: float) -> tuple[float, Vector]:
     """The gap between hull(a) and hull(b) grown by a box, and the unit normal from b towards a.
 
@@ -121,7 +121,7 @@ def _splits(axis: Vector, between: Vector, u: Vector, v: Vector, half: Vector) -
     return abs(dot(axis, between)) > abs(dot(axis, u)) + abs(dot(axis, v)) + spread(axis, half)
 
 
-@kernel
+@lean_kernel
 def bounds_of(points: Floats, half: Vector) -> tuple[Vector, Vector]:
     """The lowest and highest corner of the box around (p, 3) points, grown by `half`."""
     low = high = row(points, 0)

@@ -17,9 +17,20 @@ _digests: dict[str, str] = {}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on its first call.
+    """Compile `function` on its first call."""
+    return _compiled(function)
 
-    numba notices a change only in the file that defines a kernel, and would keep running stale
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array.
+
+    It need not count references to the arrays that it is given, which is most of the cost of a short call.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    """numba notices a change only in the file that defines a kernel, and would keep running stale
     copies of the kernels that it calls from other files. The name under which it is cached
     therefore includes a digest of those files.
     """
@@ -30,7 +41,8 @@ def kernel(function: Function) -> Function:
         digest.update("".join(_digests[name] for name in sorted(imported)).encode())
         _digests[module] = digest.hexdigest()[:8]
     function.__qualname__ += f"_{_digests[module]}"
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    return cast(Function, compiler(function))
 
 
 def _is_kernel(value: object) -> bool:

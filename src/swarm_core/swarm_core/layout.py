@@ -1,13 +1,16 @@
 """The partitioned roadmap, which the router and all cell planners share."""
 
+import threading
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.cells import CellTree
-from swarm_core.exchange import NONE
+from swarm_core.exchange import NONE, SwarmState
 from swarm_core.roadmap import Roadmap, visible_vertices
 from swarm_core.world import World
 
@@ -46,11 +49,23 @@ class Layout:
     def edges(self) -> Ints:
         return self.roadmap.edges
 
-    @property
+    @cached_property
+    def index(self) -> cKDTree:
+        return cKDTree(self.points, balanced_tree=False)
+
+    @cached_property
     def local_goals(self) -> Ints:
         return np.flatnonzero(self.sources != NONE)
 
-    @property
+    @cached_property
+    def faces(self) -> dict[tuple[int, ...], Ints]:
+        """The local goals that lead from one region into another."""
+        faces = defaultdict(list)
+        for vertex in self.local_goals.tolist():
+            faces[int(self.sources[vertex]), int(self.regions[vertex])].append(vertex)
+        return {link: np.array(vertices) for link, vertices in faces.items()}
+
+    @cached_property
     def inner(self) -> Bools:
         inner: Bools = self.sources == NONE
         inner[self.seams[:, 0]] = False
@@ -66,17 +81,28 @@ class Locator:
 
     def __init__(self, world: World, layout: Layout) -> None:
         self._world, self._layout = world, layout
-        self._all, self._inner = cKDTree(layout.points), layout.inner
+        self._all, self._inner = layout.index, layout.inner
         self._off_grid: dict[bytes, int] = {}
+        self._state: tuple[SwarmState, Ints, Ints] | None = None
+        self._locating = threading.Lock()
+
+    def locate(self, state: SwarmState) -> tuple[Ints, Ints]:
+        """The regions in which the robots' claims end, and those of their goals. Any thread may ask."""
+        with self._locating:
+            if self._state is None or self._state[0] is not state:
+                self._state = state, self.regions_of(state.claims[:, 0, 1]), self.regions_of(state.goals)
+            return self._state[1:]
 
     def regions_of(self, places: Floats) -> Ints:
         """The region of each of (n, 3) places, or `NONE` if no vertex can be reached from it."""
         regions = np.full(len(places), NONE)
-        distances, nearest = self._all.query(places, distance_upper_bound=1e-12)
-        regions[distances == 0] = self._layout.regions[nearest[distances == 0]]
+        distances, nearest = self._all.query(places, 2, distance_upper_bound=1e-12)
+        # A local goal may lie right on a seam vertex. It has the higher number, and it decides.
+        nearest = np.where(distances == 0, nearest, NONE).max(axis=1)
+        regions[nearest != NONE] = self._layout.regions[nearest[nearest != NONE]]
         if len(self._off_grid) > 1000 + 8 * len(places):
             self._off_grid.clear()
-        keys = {row: places[row].tobytes() for row in np.flatnonzero(distances != 0).tolist()}
+        keys = {row: places[row].tobytes() for row in np.flatnonzero(nearest == NONE).tolist()}
         if unknown := [row for row, key in keys.items() if key not in self._off_grid]:
             self._off_grid.update(
                 zip((keys[row] for row in unknown), self._look(places[unknown]), strict=True)
@@ -94,3 +120,9 @@ class Locator:
         regions = np.full(len(places), NONE)
         regions[seeing] = layout.regions[vertices[order[first]]]
         return list(regions.tolist())
+
+
+@lru_cache(maxsize=1)
+def shared_locator(world: World, layout: Layout) -> Locator:
+    """One for all the stages in a process, or their work would grow with robots times cells."""
+    return Locator(world, layout)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm_core.arrays import Bools, Floats, Ints, offsets_of
 from swarm_core.geometry import APART, bounds_of, boxes_meet, segments_meet, separate
-from swarm_core.kernel import ZERO, kernel
+from swarm_core.kernel import ZERO, kernel, lean_kernel
 from swarm_core.vectors import Vector, add, row
 
 
@@ -52,7 +52,7 @@ def index_obstacles(boxes: Floats, hulls: Sequence[Floats]) -> Obstacles:
     return Obstacles(points, offsets, halves, lows, highs, skips, leaves)
 
 
-@kernel
+@lean_kernel
 def next_leaf(obstacles: Obstacles, node: int, low: Vector, high: Vector) -> int:
     """The first leaf from `node` on whose bounds meet a box, or -1."""
     lows, highs, skips, leaves = obstacles.lows, obstacles.highs, obstacles.skips, obstacles.leaves

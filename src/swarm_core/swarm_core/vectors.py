@@ -3,12 +3,12 @@
 from typing import TypeAlias
 
 from swarm_core.arrays import Floats
-from swarm_core.kernel import kernel
+from swarm_core.kernel import kernel, lean_kernel
 
 Vector: TypeAlias = tuple[float, float, float]
 
 
-@kernel
+@lean_kernel
 def row(points: Floats, index: int) -> Vector:
     return points[index, 0], points[index, 1], points[index, 2]
 

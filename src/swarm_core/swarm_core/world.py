@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,13 +35,19 @@ class World:
         low, high = np.array(scenario.workspace.min) + half, np.array(scenario.workspace.max) - half
         return World(scenario, Timing.of(scenario), index_obstacles(boxes, hulls), low, np.maximum(high, low))
 
+    @cached_property
+    def _half(self) -> Vector:
+        return vector(self.scenario.robot.half)
+
     def half(self, clearance: float = 0.0) -> Vector:
         """The robot's half extents with a clearance: what must stay off an obstacle."""
-        return vector(self.scenario.robot.half + clearance)
+        x, y, z = self._half
+        return x + clearance, y + clearance, z + clearance
 
     def pair(self, clearance: float = 0.0) -> Vector:
         """Twice the half extents with a clearance: the paper's C_col, which two centres keep apart."""
-        return vector(2 * self.scenario.robot.half + clearance)
+        x, y, z = self._half
+        return 2 * x + clearance, 2 * y + clearance, 2 * z + clearance
 
     def holds(self, places: Floats) -> Bools:
         """Whether the robot's box is inside the workspace at each of (..., 3) places."""

@@ -16,8 +16,7 @@ DETOUR = 2.0
 
 def lanes_of(layout: Layout) -> Counter[tuple[int, int]]:
     """How many local goals lead from one region into another."""
-    goals = layout.local_goals
-    return Counter(zip(layout.sources[goals].tolist(), layout.regions[goals].tolist(), strict=True))
+    return Counter({(a, b): len(goals) for (a, b), goals in layout.faces.items()})
 
 
 def worth_routing(links: Ints, lengths: Floats, lanes: Ints) -> Bools:

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_core.arrays import Ints, offsets_of
 from swarm_core.exchange import NONE, Routes, SwarmState
-from swarm_core.layout import Layout, Locator
+from swarm_core.layout import Layout, shared_locator
 from swarm_core.world import World
 from swarm_highlevel.faces import lanes_of, worth_routing
 from swarm_highlevel.routing import RegionGraph, Route, solve
@@ -19,7 +19,7 @@ class Router:
 
     def __init__(self, world: World, layout: Layout) -> None:
         self.world, self.layout = world, layout
-        self._locator, self._teams = Locator(world, layout), Teams(layout)
+        self._locator, self._teams = shared_locator(world, layout), Teams(layout)
         limit = world.scenario.routing.influx_limit
         limits = [
             np.inf if each is None else each
@@ -41,7 +41,7 @@ class Router:
 
     def update(self, state: SwarmState) -> Routes:
         """The current routes: the same object as before if nothing has changed."""
-        starts, goals = self._locator.regions_of(state.claims[:, 0, 1]), self._locator.regions_of(state.goals)
+        starts, goals = self._locator.locate(state)
         old, old_leaders = self._routes, self._teams.leaders
         self._teams.update(state, starts)
         demands = dict(

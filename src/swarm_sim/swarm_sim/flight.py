@@ -39,6 +39,9 @@ def fly_scenario(scenario: Scenario, on_round: OnRound | None = None) -> Run:
     while True:
         began = time.perf_counter()
         state = swarm.open_round(round_number)
+        if round_number == 0:
+            swarm.rehearse(state)
+            began = time.perf_counter()
         log.take_news()
         if on_round:
             on_round(round_number * world.timing.period, len(dispatcher.arrivals), len(dispatcher.present))

@@ -1,5 +1,6 @@
 """All stages in one process, on a simulated clock. `Swarm.play_round` is the whole round."""
 
+import dataclasses
 from collections import deque
 
 import numpy as np
@@ -8,7 +9,7 @@ from swarm_bridge.dispatch import Dispatcher, round_at
 from swarm_bridge.follower import Follower
 from swarm_bridge.gate import Gate
 from swarm_cell_planner.planner import CellPlanner
-from swarm_core.exchange import Grants, Orders, Routes, SwarmState
+from swarm_core.exchange import Grants, Orders, Proposals, Routes, SwarmState
 from swarm_core.layout import Layout
 from swarm_core.scenario import Box, Hull, NewObstacle
 from swarm_core.world import World
@@ -17,6 +18,7 @@ from swarm_sim.garbage import garbled
 from swarm_sim.links import Links
 from swarm_sim.preparation import add_obstacles
 from swarm_sim.stopwatch import Stopwatch
+from swarm_sim.threads import in_threads, threads_for
 from swarm_traj.optimizer import Optimizer
 
 
@@ -27,12 +29,14 @@ class Swarm:
         self._links, self._stage = Links(world.scenario), stopwatch.stage
         self._obstacles = deque(event for event in world.scenario.events if isinstance(event, NewObstacle))
         self._wrecks: set[int] = set()
+        self._threads = threads_for(len(world.scenario.robots))
         self._start_planners(world, layout)
         self.gate, self.follower = Gate(world), Follower(world.timing)
         self.dispatcher = Dispatcher(world, layout)
-        for number, robot in enumerate(world.scenario.robots):
-            self.gate.join(number, np.array(robot.start))
-            self.follower.add(number, np.array(robot.start))
+        starts = np.array([robot.start for robot in world.scenario.robots], np.float64).reshape(-1, 3)
+        self.gate.begin(starts)
+        for number, start in enumerate(starts):
+            self.follower.add(number, start)
 
     def open_round(self, round_number: int) -> SwarmState:
         """Carry out the events that are due, and give the state from which the round is planned."""
@@ -47,17 +51,23 @@ class Swarm:
             self._change_robots(round_number)
             return self.gate.state()
 
+    def rehearse(self, state: SwarmState) -> None:
+        """Find the first routes and paths while the drones still hover. Round 0 then only improves them."""
+        with self._stage("setup"):
+            routes = self.router.update(state)
+            in_threads(self._threads, lambda planner: planner.plan(state, routes), self.planners)
+
     def play_round(self, state: SwarmState) -> Orders:
         """Plan the round, and settle what the drones fly in it."""
         links = self._links
         with self._stage("routing"):
             routes = [self.router.update(heard) for heard in links.carry("router", [state])]
         with self._stage("paths"):
-            grants = [grant for planner in self.planners for grant in self._plan(planner, state, routes)]
+            grants = self._grants(state, routes)
         with self._stage("gate"):
             orders = self.gate.issue(grants)
         with self._stage("trajectories"):
-            proposals = self.optimizer.propose(orders, links.hearers("orders", orders.robots))
+            proposals = self._proposals(orders)
             proposals = garbled(self.world, orders, proposals, links.random)
         with self._stage("gate"):
             delivery = self.gate.commit(links.carry("proposals", [proposals]))
@@ -73,19 +83,40 @@ class Swarm:
             self._restart_stages()
         return self.dispatcher.next_round() + self._links.lapse(self._links.faults.stall_rate)
 
-    def _plan(self, planner: CellPlanner, state: SwarmState, routes: list[Routes]) -> list[Grants]:
-        """What reaches the gate from one cell planner, which plans on the last routes that it heard."""
-        carry, cell = self._links.carry, planner.cell
-        for heard in carry(("routes", cell), routes):
-            self._routes[cell] = heard
-        states = carry(("state", cell), [state]) if cell in self._routes else []
-        return carry(("grants", cell), [planner.plan(heard, self._routes[cell]) for heard in states])
+    def _grants(self, state: SwarmState, routes: list[Routes]) -> list[Grants]:
+        """What reaches the gate from the cell planners. Each plans on the last routes that it heard."""
+        carry, cells, states = self._links.carry, range(len(self.planners)), []
+        for cell in cells:
+            for heard in carry(("routes", cell), routes):
+                self._routes[cell] = heard
+            states.append(carry(("state", cell), [state]) if cell in self._routes else [])
+
+        def plan(cell: int) -> list[Grants]:
+            return [self.planners[cell].plan(heard, self._routes[cell]) for heard in states[cell]]
+
+        # The fullest cells go first, so that the threads finish together.
+        order = sorted(cells, key=lambda cell: -len(self.planners[cell].paths))
+        sent = dict(zip(order, in_threads(self._threads, plan, order), strict=True))
+        return [grant for cell in cells for grant in carry(("grants", cell), sent[cell])]
+
+    def _proposals(self, orders: Orders) -> Proposals:
+        hearers = np.array(self._links.hearers("orders", orders.robots), np.int64)
+        shares = np.array_split(hearers, 3 * self._threads - 2)
+        parts = in_threads(
+            self._threads, lambda share: self.optimizer.propose(orders, share.tolist()), shares
+        )
+        columns = {
+            column.name: np.concatenate([getattr(part, column.name) for part in parts])
+            for column in dataclasses.fields(Proposals)
+            if column.name != "round"
+        }
+        return Proposals(orders.round, **columns)
 
     def _start_planners(self, world: World, layout: Layout) -> None:
         """They rebuild all that they need from the gate's state."""
         self.world, self.layout, cells = world, layout, range(layout.tree.count)
         self.router, self.optimizer = Router(world, layout), Optimizer(world)
-        self.planners = [CellPlanner(world, layout, cell) for cell in cells]
+        self.planners = in_threads(self._threads, lambda cell: CellPlanner(world, layout, cell), cells)
         self._routes: dict[int, Routes] = {}
         # Routes, headings and grants refer to the layout that they were made for.
         self._links.clear((link, cell) for link in ("routes", "state", "grants") for cell in cells)

@@ -15,7 +15,7 @@ from swarm_core import bezier
 from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.exchange import Orders
 from swarm_core.geometry import farthest, meeting_boxes, separate
-from swarm_core.kernel import ZERO, kernel
+from swarm_core.kernel import ZERO, kernel, lean_kernel
 from swarm_core.obstacles import Obstacles, next_leaf, shape_of
 from swarm_core.references import candidates_of
 from swarm_core.vectors import Vector, add, dot, row, scale, spread, sub
@@ -78,12 +78,24 @@ def corridor_of(world: World, references: References, index: int) -> Corridor:
     points, starts, lows, highs, near_offsets, near = references
     others = near[near_offsets[index] : near_offsets[index + 1]]
     planes, counts = _planes(world.obstacles, world.half(), points, starts, lows, highs, index, others)
-    pieces = [own[:count] for own, count in zip(planes, counts.tolist(), strict=True)]
-    pieces += pieces[-1:] * (world.timing.per_round - 1)
-    return Corridor(offsets_of([len(own) for own in pieces]), np.concatenate(pieces))
+    return Corridor(*_by_piece(planes, counts, world.timing.horizon))
 
 
 @kernel
+def _by_piece(planes: Floats, counts: Ints, pieces: int) -> tuple[Ints, Floats]:
+    """The appended pieces all have the planes of the last reference."""
+    offsets = np.zeros(pieces + 1, np.int64)
+    for piece in range(pieces):
+        offsets[piece + 1] = offsets[piece] + counts[min(piece, len(counts) - 1)]
+    flat = np.empty((offsets[-1], 4))
+    for piece in range(pieces):
+        for index in range(offsets[piece + 1] - offsets[piece]):
+            for column in range(4):
+                flat[offsets[piece] + index, column] = planes[min(piece, len(counts) - 1), index, column]
+    return offsets, flat
+
+
+@lean_kernel
 def _shut_out(planes: Floats, points: Floats, half: Vector) -> bool:
     """Whether one of the planes already keeps the robot off an obstacle."""
     for index in range(len(planes)):
@@ -94,7 +106,7 @@ def _shut_out(planes: Floats, points: Floats, half: Vector) -> bool:
     return False
 
 
-@kernel
+@lean_kernel
 def _append(planes: Floats, counts: Ints, first: int, end: int, normal: Vector, bound: float) -> None:
     for piece in range(first, end):
         for axis in range(3):

@@ -11,7 +11,10 @@ from swarm_core.arrays import Floats
 
 @functools.cache
 def unit_polytope() -> tuple[Floats, float]:
-    """Unit normals (162, 3) and a bound, 0.98, such that `normals @ x <= bound` implies |x| < 1."""
+    """Unit normals (162, 3) and a bound, 0.98, such that `normals @ x <= bound` implies |x| < 1.
+
+    The mirror of a normal along any axis is a normal too.
+    """
     golden = (1 + 5**0.5) / 2
     corners = [np.roll([0, a, b * golden], turn) for a in (-1, 1) for b in (-1, 1) for turn in range(3)]
     normals = np.array(corners) / np.hypot(1, golden)

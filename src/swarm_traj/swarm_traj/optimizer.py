@@ -1,5 +1,6 @@
 """The trajectory optimizer: from a round's orders to new trajectories."""
 
+import threading
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,12 +14,13 @@ from swarm_traj.qp import TrajectoryProblem
 
 
 class Optimizer:
-    """Plans for any robots. It remembers nothing that the next orders do not replace."""
+    """Plans for any robots, from any threads. It remembers nothing that the next orders do not replace."""
 
     def __init__(self, world: World) -> None:
         self.world = world
         self._problem = TrajectoryProblem(world)
         self._prepared: tuple[Orders, References] | None = None
+        self._preparing = threading.Lock()
 
     def propose(self, orders: Orders, robots: Iterable[int]) -> Proposals:
         """New trajectories for those of the robots that are settled and have somewhere to go."""
@@ -26,7 +28,7 @@ class Optimizer:
         for row in np.flatnonzero(np.isin(orders.robots, list(robots)) & orders.settled).tolist():
             granted = orders.stops[orders.offsets[row] : orders.offsets[row + 1]]
             # With no way left to go, a longer horizon would only put off the arrival.
-            if len(granted) == 1 and (granted[0, 0] == granted[0, 1]).all():
+            if len(granted) == 1 and granted[0, 0].tolist() == granted[0, 1].tolist():
                 continue
             if (found := self._plan(orders, row, granted)) is None:
                 failed.append(row)
@@ -45,9 +47,11 @@ class Optimizer:
 
     def _plan(self, orders: Orders, row: int, granted: Floats) -> tuple[int, Floats] | None:
         """End on the farthest stop within reach. The committed trajectory ends on the first, the claim."""
-        if self._prepared is None or self._prepared[0] is not orders:
-            self._prepared = orders, references_of(self.world, orders)
-        corridor = corridor_of(self.world, self._prepared[1], row)
+        with self._preparing:
+            if self._prepared is None or self._prepared[0] is not orders:
+                self._prepared = orders, references_of(self.world, orders)
+            references = self._prepared[1]
+        corridor = corridor_of(self.world, references, row)
         for stop in reversed(range(len(granted))):
             if (points := self._problem.solve(orders.committed[row], corridor, granted[stop])) is not None:
                 return stop, points

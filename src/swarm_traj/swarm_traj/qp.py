@@ -1,11 +1,14 @@
 """One robot's trajectory QP. Of its thousands of inequalities, only those that get violated become rows."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from swarm_core import bezier
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import kernel
-from swarm_core.vectors import Vector, dot, row
+from swarm_core.kernel import ZERO, lean_kernel
+from swarm_core.vectors import Vector, add, dot, row, sub
 from swarm_core.world import World
 from swarm_traj.corridor import Corridor
 from swarm_traj.limits import unit_polytope
@@ -19,6 +22,37 @@ REWARD = 2.0
 """For each metre that the anchor advances, per metre that the robot can fly in a round."""
 MOST_ROWS = 2048
 MOST_PASSES = 40
+NEAR = 0.02
+"""A share of a limit, or of a second's flight: an inequality so close to its bound is likely to bind next."""
+
+
+class _Model(NamedTuple):
+    """What all robots share. `free`, `fixed` and `cost` are the spline's."""
+
+    free: Floats
+    fixed: Floats
+    cost: Floats
+    axes: Floats
+    """(3,): 0 for the height in a flat workspace, where it is no variable, and otherwise 1."""
+    facets: Floats
+    """(f, 3): those of the limits' polytope that have no negative component. The rest are their mirrors."""
+    limits: tuple[float, float]
+    reward: float
+    tolerance: float
+
+
+class _Program(NamedTuple):
+    """One robot's program so far. Positions are relative to where it starts."""
+
+    base: Floats
+    """(points, 3): the control points at x = 0."""
+    slide: Floats
+    """(3,): how far the last variable moves the end."""
+    values: Floats
+    """(points, 3): the control points at the latest solution."""
+    linear: Floats
+    rows: Floats
+    bounds: Floats
 
 
 class TrajectoryProblem:
@@ -29,128 +63,161 @@ class TrajectoryProblem:
     """
 
     def __init__(self, world: World) -> None:
-        robot = world.scenario.robot
-        self._spline = build_spline(world.timing, WEIGHTS)
-        self._solver = SOLVERS[world.scenario.trajectory.solver]
-        self._facets, bound = unit_polytope()
-        self._limits = bound * robot.max_speed, bound * robot.max_acceleration
-        self._reward = REWARD * robot.max_speed * world.timing.period
-        # In a flat workspace the height is no variable.
-        self._axes = (world.high - world.low > 1e-6).astype(np.float64)
-        self._rows = np.empty((MOST_ROWS, 3 * self._spline.free.shape[1] + 1))
-        self._bounds = np.empty(MOST_ROWS)
+        robot, spline = world.scenario.robot, build_spline(world.timing, WEIGHTS)
+        self._solver, (facets, bound) = SOLVERS[world.scenario.trajectory.solver], unit_polytope()
+        self._model = _Model(
+            spline.free,
+            spline.fixed,
+            spline.cost,
+            (world.high - world.low > 1e-6).astype(np.float64),
+            np.abs(facets[(facets > -1e-9).all(axis=1)]),
+            (bound * robot.max_speed, bound * robot.max_acceleration),
+            REWARD * robot.max_speed * world.timing.period,
+            self._solver.tolerance,
+        )
 
     def solve(self, committed: Floats, corridor: Corridor, stop: Floats) -> Floats | None:
         """(M, 8, 3) points, or `None` if the (2, 3) stop is out of reach or the solver fails."""
-        spline, rows, bounds, origin = self._spline, self._rows, self._bounds, committed[0, 0]
-        given = np.concatenate([committed[0, :STATE], stop]) - origin
-        edge = stop[1] - stop[0]
-        squared = float(edge @ edge)
-        stiffness = max(spline.cost[END, END] * squared, 1e-12) ** 0.5
-        slide = edge / stiffness
-        base = spline.fixed @ given
-
-        linear = np.zeros(rows.shape[1])
-        linear[-1] = spline.cost[END] @ given @ slide - self._reward * squared**0.5 / stiffness
-        rows[:2] = 0.0
-        rows[:2, -1], bounds[:2] = (1.0, -1.0), (stiffness, 0.0)
-        solution, count = np.zeros_like(linear), 2
-        solution[-1] = min(max(-linear[-1], 0.0), stiffness)
-        values = np.empty_like(base)
+        model, points = self._model, np.empty_like(committed)
+        controls, variables = len(model.free), 3 * model.free.shape[1] + 1
+        program = _Program(
+            base=np.empty((controls, 3)),
+            slide=np.empty(3),
+            values=np.empty((controls, 3)),
+            linear=np.zeros(variables),
+            rows=np.empty((MOST_ROWS, variables)),
+            bounds=np.empty(MOST_ROWS),
+        )
+        solution: Floats | None = np.zeros(variables)
+        count = 0
         for _ in range(MOST_PASSES):
-            _evaluate(base, spline.free, spline.fixed, self._axes, slide, solution, values)
-            added = _add_violated(
-                values, base, spline.free, spline.fixed, self._axes, slide, origin, *corridor,
-                self._facets, self._limits, self._solver.tolerance, rows, bounds, count,
-            )  # fmt: skip
-            if added == count:
-                return _pinned(values, committed, stop, solution[-1] / stiffness)
-            if added < 0 or (result := self._solver.solve(linear, rows[:added], bounds[:added])) is None:
-                return None
-            solution, count = result, added
+            count = _advance(model, program, committed, stop, *corridor, solution, count, points)
+            if count <= 0:
+                return points if count == 0 else None
+            solution = self._solver.solve(program.linear, program.rows[:count], program.bounds[:count])
+            if solution is None:
+                break
         return None
 
 
-def _pinned(values: Floats, committed: Floats, stop: Floats, fraction: float) -> Floats:
-    """The trajectory, with both of its ends free of rounding error."""
-    points: Floats = values[: committed.size // 3].reshape(committed.shape) + committed[0, 0]
-    points[0, :STATE] = committed[0, :STATE]
-    anchor = points[-1, -1].copy()
-    points[-1, -STATE:] = stop[1] if np.abs(anchor - stop[1]).max() < 1e-9 else anchor
-    return points
+@lean_kernel
+def _advance(
+    model: _Model,
+    program: _Program,
+    committed: Floats,
+    stop: Floats,
+    offsets: Ints,
+    planes: Floats,
+    solution: Floats,
+    count: int,
+    points: Floats,
+) -> int:
+    """Judge the solution of the first `count` rows; for 0, set the program up first.
 
-
-@kernel
-def _evaluate(
-    base: Floats, free: Floats, fixed: Floats, axes: Floats, slide: Floats, x: Floats, values: Floats
-) -> None:
-    width = free.shape[1]
-    for point in range(len(base)):
+    Gives 0 once the trajectory is in `points`, -1 if there is none, and else the new count of rows.
+    """
+    if count == 0:
+        solution[-1], count = _set_up(model, program, committed, stop), 2
+    free, values, width = model.free, program.values, model.free.shape[1]
+    for point in range(len(values)):
         for axis in range(3):
             total = 0.0
             for column in range(width):
-                total += free[point, column] * x[axis * width + column]
-            values[point, axis] = (
-                base[point, axis] + total * axes[axis] + fixed[point, END] * slide[axis] * x[-1]
-            )
+                total += free[point, column] * solution[axis * width + column]
+            slid = model.fixed[point, END] * program.slide[axis] * solution[-1]
+            values[point, axis] = program.base[point, axis] + total * model.axes[axis] + slid
+    added = _add_violated(model, program, row(committed[0], ZERO), offsets, planes, count)
+    if added != count:
+        return added
+
+    # Both ends of the trajectory are kept free of rounding error.
+    size, missed = len(points) * bezier.POINTS, 0.0
+    for axis in range(3):
+        missed = max(missed, abs(values[size - 1, axis] + committed[0, 0, axis] - stop[1, axis]))
+    for point in range(size):
+        piece, index = divmod(point, bezier.POINTS)
+        for axis in range(3):
+            value = values[size - 1 if point >= size - STATE else point, axis] + committed[0, 0, axis]
+            if point < STATE:
+                value = committed[0, point, axis]
+            elif point >= size - STATE and missed < 1e-9:
+                value = stop[1, axis]
+            points[piece, index, axis] = value
+    return 0
 
 
-@kernel
+@lean_kernel
+def _set_up(model: _Model, program: _Program, committed: Floats, stop: Floats) -> float:
+    """Write the cost, and the two rows that keep the end on the stop. Gives the best s for those alone."""
+    base, edge = program.base, sub(row(stop, ZERO + 1), row(stop, ZERO))
+    stiffness = math.sqrt(max(model.cost[END, END] * dot(edge, edge), 1e-12))
+    pull = -model.reward * math.sqrt(dot(edge, edge)) / stiffness
+    for axis in range(3):
+        program.slide[axis] = edge[axis] / stiffness
+        for column in range(STATE + 2):
+            given = committed[0, column, axis] if column < STATE else stop[column - STATE, axis]
+            given -= committed[0, 0, axis]
+            pull += model.cost[END, column] * given * program.slide[axis]
+            for point in range(len(base)):
+                base[point, axis] = (base[point, axis] if column else 0.0) + model.fixed[
+                    point, column
+                ] * given
+    for column in range(len(program.linear)):
+        program.rows[0, column] = program.rows[1, column] = 0.0
+    program.linear[-1], program.rows[0, -1], program.rows[1, -1] = pull, 1.0, -1.0
+    program.bounds[0], program.bounds[1] = stiffness, 0.0
+    return min(max(-pull, 0.0), stiffness)
+
+
+@lean_kernel
 def _add_violated(
-    values: Floats,
-    base: Floats,
-    free: Floats,
-    fixed: Floats,
-    axes: Floats,
-    slide: Floats,
-    origin: Floats,
-    offsets: Ints,
-    planes: Floats,
-    facets: Floats,
-    limits: tuple[float, float],
-    tolerance: float,
-    rows: Floats,
-    bounds: Floats,
-    count: int,
+    model: _Model, program: _Program, origin: Vector, offsets: Ints, planes: Floats, count: int
 ) -> int:
-    """Add each control point's most violated inequality. Gives the new count, or -1 if none can help."""
+    """Add each control point's most violated inequality, and the next one if that is near.
+
+    Gives the new count, or -1 if no row can help.
+    """
+    free, facets, (base, slide, values, _, rows, bounds) = model.free, model.facets, program
     pieces, width = len(offsets) - 1, free.shape[1]
     positions, velocities = pieces * bezier.POINTS, pieces * (2 * bezier.POINTS - 1)
-    shift: Vector = (origin[0], origin[1], origin[2])
-    for point in range(len(values)):
-        value, worst, normal, bound = row(values, point), tolerance, shift, 0.0
-        if point < positions:
-            if point < STATE:
-                continue
-            for plane in range(offsets[point // bezier.POINTS], offsets[point // bezier.POINTS + 1]):
-                relative = planes[plane, 3] - dot(row(planes, plane), shift)
-                if dot(row(planes, plane), value) - relative > worst:
-                    normal, bound = row(planes, plane), relative
-                    worst = dot(normal, value) - bound
+    for point in range(STATE, len(values)):
+        value, order = row(values, point), 0 if point < positions else 1 if point < velocities else 2
+        first, end, limit = ZERO, len(facets), model.limits[max(order - 1, 0)]
+        if order == 0:
+            first, end = offsets[point // bezier.POINTS], offsets[point // bezier.POINTS + 1]
         else:
-            order = 1 if point < velocities else 2
             index = point - (positions if order == 1 else velocities)
-            bound = limits[order - 1]
             # A piece's first point is the last of the piece before, and the initial state is given.
-            if index % (bezier.POINTS - order) == 0 or index < STATE - order or dot(value, value) <= bound**2:
+            if index % (bezier.POINTS - order) == 0 or index < STATE - order or dot(value, value) <= limit**2:
                 continue
-            for facet in range(len(facets)):
-                if dot(row(facets, facet), value) - bound > worst:
-                    normal = row(facets, facet)
-                    worst = dot(normal, value) - bound
-        if worst == tolerance:
-            continue
-        if count == len(rows):
-            return -1
-        for axis in range(3):
-            for column in range(width):
-                rows[count, axis * width + column] = normal[axis] * axes[axis] * free[point, column]
-        rows[count, -1] = fixed[point, END] * dot(normal, (slide[0], slide[1], slide[2]))
-        bounds[count] = bound - dot(normal, row(base, point))
-        size = 0.0
-        for column in range(rows.shape[1]):
-            size += rows[count, column] ** 2
-        if size < 1e-20:
-            return -1
-        count += 1
+        worst, second, excess, second_excess = -1, -1, -NEAR * limit, -NEAR * limit
+        for each in range(first, end):
+            if order == 0:
+                beyond = dot(row(planes, each), add(value, origin)) - planes[each, 3]
+            else:
+                beyond = dot(row(facets, each), (abs(value[0]), abs(value[1]), abs(value[2]))) - limit
+            if beyond > excess:
+                worst, excess, second, second_excess = each, beyond, worst, excess
+            elif beyond > second_excess:
+                second, second_excess = each, beyond
+        for each in (worst, second):
+            if each < 0 or excess <= model.tolerance:
+                break
+            if count == len(rows):
+                return -1
+            x, y, z = row(planes if order == 0 else facets, each)
+            normal, bound = (x, y, z), limit
+            if order == 0:
+                bound = planes[each, 3] - dot(normal, origin)
+            else:
+                normal = math.copysign(x, value[0]), math.copysign(y, value[1]), math.copysign(z, value[2])
+            rows[count, -1] = model.fixed[point, END] * dot(normal, (slide[0], slide[1], slide[2]))
+            bounds[count], size = bound - dot(normal, row(base, point)), rows[count, -1] ** 2
+            for axis in range(3):
+                for column in range(width):
+                    rows[count, axis * width + column] = normal[axis] * model.axes[axis] * free[point, column]
+                    size += rows[count, axis * width + column] ** 2
+            if size < 1e-20 and each == worst:
+                return -1
+            count += size >= 1e-20
     return count

@@ -1,12 +1,15 @@
 """QP solvers, chosen by name. Each minimizes ½|x|² + cᵀx subject to A·x <= b."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import daqp
 import numpy as np
 
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Floats, Ints
+
+_identity = functools.cache(np.eye)
 
 
 @dataclass(frozen=True)
@@ -18,10 +21,17 @@ class Solver:
 
 
 def solve_daqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:
+    hessian, lower, kinds = _constants(*rows.shape)
     solution, _, status, _ = daqp.solve(
-        np.eye(len(linear)), linear, rows, bounds, primal_tol=1e-10, eq_reduction=-1
+        hessian, linear, rows, bounds, lower, kinds, primal_tol=1e-10, eq_reduction=-1
     )
     return np.asarray(solution) if status > 0 else None
+
+
+@functools.cache
+def _constants(rows: int, variables: int) -> tuple[Floats, Floats, Ints]:
+    """DAQP would make these anew, which takes as long as most solves do."""
+    return _identity(variables), np.full(rows, -1e30), np.zeros(rows, np.intc)
 
 
 def solve_osqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:

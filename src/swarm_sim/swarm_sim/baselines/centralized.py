@@ -69,7 +69,7 @@ def fly(scenario: Scenario, on_round: OnRound) -> Flown:
 def _paths(world: World, district: District, starts: Floats, goals: Floats) -> Floats | None:
     """Everyone's waypoints on one clock: (n, k + 1, 3), m."""
     graph, tasks = district.graph, []
-    for start, goal in zip(map(district.vertex_at, starts), map(district.vertex_at, goals), strict=True):
+    for start, goal in zip(district.vertices_at(starts), district.vertices_at(goals), strict=True):
         tasks.append(Task(start, goal, True, district.distances.to(goal)))
     suboptimality, horizon = world.scenario.paths.initial_suboptimality, 2 * horizon_for(graph, tasks, [])
     paths = ecbs(graph, tasks, suboptimality, horizon, Searcher(), ECBS_WORK * len(tasks))

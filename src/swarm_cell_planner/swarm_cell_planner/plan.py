@@ -1,0 +1,88 @@
+"""Paths without conflicts: find those that are missing, and improve the rest."""
+
+from collections import deque
+
+import numpy as np
+
+from swarm_cell_planner.booking import empty_bookings, put, put_all, take
+from swarm_cell_planner.graph import Path, Task
+from swarm_cell_planner.lns import MOST_WORK, SIZES, improve
+from swarm_cell_planner.search import Searcher, Style
+from swarm_cell_planner.table import Table
+from swarm_core.arrays import Floats, Ints
+
+
+class Plan:
+    """All paths are marked in one table. `None` stands for a path that is yet to be found."""
+
+    def __init__(
+        self, table: Table, tasks: list[Task], paths: list[Path | None], searcher: Searcher, style: Style
+    ) -> None:
+        self.table, self.tasks, self.searcher, self.style = table, tasks, searcher, style.typed()
+        self._booked = empty_bookings(table, tasks)
+        self.costs = self._booked.costs
+        for robot, path in enumerate(paths):
+            if path is not None:
+                self._booked.paths[robot, : len(path)], self._booked.lengths[robot] = path, len(path)
+        put_all(table.graph, self._booked, self.style)
+
+    @property
+    def paths(self) -> list[Path | None]:
+        rows = zip(self._booked.paths.copy(), self._booked.lengths.tolist(), strict=True)
+        return [row[:length] if length else None for row, length in rows]
+
+    def complete(self) -> bool:
+        """Find the missing paths. A robot with no free one takes the least contested, and evicts the rest."""
+        table, missing = self.table, deque(np.flatnonzero(self._booked.lengths == 0).tolist())
+        pushy = Style(np.inf, 8 * table.graph.step_cost, 0, self.style.greed)
+        starts: Table | None = None
+        # In its first step each robot keeps off the starts of those still to come.
+        for robot in missing:
+            table.add(self._start_of(robot))
+        for _ in range(2 * len(missing) + 12):
+            if not missing:
+                break
+            robot = missing.popleft()
+            task = self.tasks[robot]
+            table.remove(self._start_of(robot))
+            if (found := self.searcher.find(task, table, table, self.style, MOST_WORK)) is None:
+                starts = starts or self._table_of_starts()
+                starts.remove(self._start_of(robot))
+                found = self.searcher.find(task, starts, table, pushy, 5 * MOST_WORK)
+                starts.add(self._start_of(robot))
+                if found is None:
+                    return False
+                timeline = table.timeline(found.path, task.stays)
+                for other in table.meeting(timeline, self._booked.timelines).tolist():
+                    take(table.graph, self._booked, self.style, other)
+                    table.add(self._start_of(other))
+                    missing.append(other)
+            self._put(robot, found.path)
+        return not missing
+
+    def improve(
+        self, weights: Floats, random: np.random.Generator, budget: int, sizes: tuple[int, ...] = SIZES
+    ) -> None:
+        """Lower the sum of the paths' costs, crowding included, each times its robot's weight.
+
+        The plan must be complete. Neighbourhoods have as many robots as one of the `sizes`.
+        """
+        distances = np.array([task.distances for task in self.tasks])
+        self.searcher.work += improve(
+            self.table.graph, self._booked, distances, self.style, np.asarray(weights, np.float64),
+            np.array(sizes), int(random.integers(2**31)), budget, self.searcher.scratch_for(self.table),
+        )  # fmt: skip
+
+    def _put(self, robot: int, path: Path) -> None:
+        self._booked.paths[robot, : len(path)] = path
+        put(self.table.graph, self._booked, self.style, robot, len(path))
+
+    def _start_of(self, robot: int) -> Ints:
+        """A timeline of one step."""
+        return self._booked.starts[robot : robot + 1]
+
+    def _table_of_starts(self) -> Table:
+        starts = Table(self.table.graph, self.table.horizon)
+        for robot in range(len(self.tasks)):
+            starts.add(self._start_of(robot))
+        return starts
