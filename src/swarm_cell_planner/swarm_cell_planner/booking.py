@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_cell_planner.graph import Graph, Task
 from swarm_cell_planner.search import Style
-from swarm_cell_planner.table import ABSENT, ADD, REMOVE, Table, crowding_along, fill_timeline, mark
+from swarm_cell_planner.table import ABSENT, ADD, REMOVE, Table, crowding_at, fill_timeline, mark
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.kernel import ZERO, lean_kernel
 
@@ -45,13 +45,22 @@ def empty_bookings(table: Table, tasks: list[Task]) -> Bookings:
 
 
 @lean_kernel
+def _weigh(graph: Graph, booked: Bookings, style: Style, robot: int) -> None:
+    burden, timeline = booked.costs[robot], booked.timelines[robot]
+    for step in range(booked.lengths[robot] - 1):
+        burden += style.penalty * crowding_at(booked.counts, timeline[step], step, style.window)
+        if timeline[step] < len(graph.points):
+            burden -= style.rest * graph.step_cost
+    booked.burdens[robot] = burden
+
+
+@lean_kernel
 def put(graph: Graph, booked: Bookings, style: Style, robot: int, length: int) -> None:
     """Mark the path that has been written into the robot's row."""
     timeline = booked.timelines[robot]
     cost = fill_timeline(graph, booked.paths[robot][:length], booked.stays[robot], ZERO, timeline)
     booked.lengths[robot], booked.costs[robot] = length, cost
-    crowding = crowding_along(booked.counts, timeline, length - 1, style.window)
-    booked.burdens[robot] = cost + style.penalty * crowding
+    _weigh(graph, booked, style, robot)
     mark(booked.counts, graph.conflict_offsets, graph.conflicts, timeline, ADD)
 
 
@@ -66,7 +75,7 @@ def put_all(graph: Graph, booked: Bookings, style: Style) -> None:
 def take(graph: Graph, booked: Bookings, style: Style, robot: int) -> None:
     timeline = booked.timelines[robot]
     mark(booked.counts, graph.conflict_offsets, graph.conflicts, timeline, REMOVE)
-    crowding = crowding_along(booked.counts, timeline, booked.lengths[robot] - 1, style.window)
-    booked.burdens[robot], booked.lengths[robot] = booked.costs[robot] + style.penalty * crowding, 0
+    _weigh(graph, booked, style, robot)
+    booked.lengths[robot] = 0
     for step in range(len(timeline)):
         timeline[step] = ABSENT

@@ -19,11 +19,15 @@ from swarm_core.scenario import PathSettings
 
 ECBS_WORK = 6_000
 """Search nodes for each robot, before the fallback takes over."""
+URGENCY = 4
+"""A robot's weight in LNS grows with this power of its way to go: the last to arrive sets the makespan."""
 RETRIES = 4
 """The fallback's effort doubles with each retry, so many times."""
-CROWDING = 0.4
+CROWDING = 0.9
 """The cost of meeting another robot, as a share of the distance flown in a round."""
 GREED = 1.3
+REST = 0.4
+"""The share of a step's cost that a waiting robot is let off."""
 PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
 
@@ -43,7 +47,7 @@ class PathKeeper:
     def __init__(
         self, settings: PathSettings, round_distance: float, work: int, random: np.random.Generator
     ) -> None:
-        """LNS gets `work` search nodes for each robot and round."""
+        """LNS gets `work` search nodes in a round for each robot that has moved."""
         self.paths: dict[int, Path] = {}
         self.visiting: set[int] = set()
         """The robots whose goal is not their last."""
@@ -54,11 +58,11 @@ class PathKeeper:
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
 
     def update(
-        self, district: District, tasks: dict[int, Task], weights: Floats, guests: dict[int, tuple[Task, int]]
+        self, district: District, tasks: dict[int, Task], beyond: Floats, guests: dict[int, tuple[Task, int]]
     ) -> dict[int, Course]:
         """Courses for the robots, and for the guests, each of which enters at the given step.
 
-        Guests are fitted in around the plan, which never waits for them.
+        `beyond` is how far each robot has to fly after its task, m. Guests are fitted in around the plan, which never waits for them.
         """
         graph, robots = district.graph, list(tasks)
         goals = {robot: graph.points[task.goal].tobytes() for robot, task in tasks.items()}
@@ -69,10 +73,11 @@ class PathKeeper:
             self._trouble = Trouble.NO_TROUBLE
 
         plan = self._mended(district, tasks, [task for task, _ in guests.values()])
-        if self._idle_rounds >= PATIENCE:
-            weights = np.ones(len(weights))  # Weights that shift would let two plans take turns for ever.
         if self._settings.lns and tasks:
-            plan.improve(weights, self._random, self._work * len(tasks))
+            # A plan that has hardly changed has hardly anything new to gain.
+            moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
+            budget = int(self._work * max(moved, len(tasks) / 8))
+            plan.improve(self._weights(plan, beyond), self._random, budget)
         paths = [path for path in plan.paths if path is not None]
         cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
@@ -89,6 +94,14 @@ class PathKeeper:
             )
         self.paths = {robot: course.path for robot, course in courses.items()}
         return courses | self._fit_in(plan, guests)
+
+    def _weights(self, plan: Plan, beyond: Floats) -> Floats:
+        # Weights that shift would let two plans take turns: for ever, or back and forth in a tunnel.
+        if self._idle_rounds >= PATIENCE or self._tight_rounds > 0:
+            return np.ones(len(beyond))
+        to_go = plan.costs + beyond
+        weights: Floats = (0.2 + to_go / (to_go.max() + 1e-9)) ** URGENCY
+        return weights
 
     def _mended(self, district: District, tasks: dict[int, Task], guests: list[Task]) -> Plan:
         """The old plan from where the robots are now, with paths for the robots that have none."""
@@ -152,11 +165,17 @@ class PathKeeper:
         return paths
 
     def _style(self, graph: Graph) -> Style:
-        window = max(round(self._round_distance / graph.step_cost), 2)
+        window = round(self._round_distance / graph.step_cost) + 2
         penalty = CROWDING * self._round_distance if self._idle_rounds < PATIENCE else 0.0
         if self._tight_rounds > 0:
             penalty = 0.0  # It would break up the convoys that get robots through a tunnel soonest.
-        return Style(self._settings.refine_suboptimality, penalty, window, GREED)
+        return Style(
+            self._settings.refine_suboptimality,
+            penalty,
+            window,
+            GREED,
+            REST if self._idle_rounds < PATIENCE else 0.0,
+        )
 
     def _fit_in(self, plan: Plan, guests: dict[int, tuple[Task, int]]) -> dict[int, Course]:
         courses, table = {}, plan.table

@@ -21,10 +21,8 @@ BLOCKED_ROUNDS = 4
 """A robot held up this long by another cell's robot is reported, so that the cells are planned as one."""
 SWARM_WORK = 300_000
 """Search nodes that LNS may use in a round, shared out among the swarm's robots."""
-LNS_WORK = 400, 3_000
+LNS_WORK = 400, 6_000
 """The least and the most of that for one robot."""
-URGENCY = 3
-"""A robot's weight in LNS grows with this power of its way to go: the last to arrive sets the makespan."""
 
 
 class CellPlanner:
@@ -57,11 +55,9 @@ class CellPlanner:
         members = self._roster.call(district, state, routes, self._keeper)
 
         residents = [member for member in members if not member.guest]
-        to_go = (
-            np.array([member.to_go for member in residents])
-            + self._round_distance * state.waited[[member.row for member in residents]] / 4
-        )
-        weights = (0.2 + to_go / (to_go.max(initial=0.0) + 1e-9)) ** URGENCY
+        # A robot that has waited long counts as if it had farther to go.
+        waited = self._round_distance * state.waited[[member.row for member in residents]] / 4
+        beyond = np.array([member.way_on for member in residents]) + waited
         guests: dict[int, tuple[Task, int]] = {}
         for member in sorted(
             (member for member in members if member.guest), key=lambda member: -member.to_go
@@ -72,7 +68,7 @@ class CellPlanner:
             guests[member.robot] = member.task, min(round(float(approach) / district.graph.step_cost), 8)
         self._keeper.visiting = set(state.robots[~state.stays].tolist())
         courses = self._keeper.update(
-            district, {member.robot: member.task for member in residents}, weights, guests
+            district, {member.robot: member.task for member in residents}, beyond, guests
         )
         self.paths = {member.robot: district.graph.points[courses[member.robot].path] for member in residents}
         return self._grants(state, [member for member in members if member.robot in courses], courses)

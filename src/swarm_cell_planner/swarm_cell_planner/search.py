@@ -31,10 +31,13 @@ class Style(NamedTuple):
     """Steps: a near miss within so many also counts, in part."""
     greed: float
     """The weight of the distance to go. Above 1 the search is quicker and its choice rougher."""
+    rest: float = 0.0
+    """The share of a step's cost that is let off for waiting, so that robots do not wander instead."""
 
     def typed(self) -> "Style":
         """With the types that the kernels are compiled for."""
-        return Style(float(self.suboptimality), float(self.penalty), int(self.window), float(self.greed))
+        suboptimality, penalty, window, greed, rest = self
+        return Style(float(suboptimality), float(penalty), int(window), float(greed), float(rest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ def search(
     """
     numbers, links, focal_keys, focal, later_keys, later, best = scratch
     points, offsets, targets, elements, arc_costs, _, _, step_cost = graph
-    suboptimality, penalty, window, greed = style
+    suboptimality, penalty, window, greed, rest = style
     horizon, budget = hard.shape[1], min(budget, len(links))
     free_from = horizon if stays else 0
     while free_from > 0 and hard[goal, free_from - 1] == 0:
@@ -125,10 +128,17 @@ def search(
     def to_go(vertex: int, step: int) -> float:
         return float(max(distances[vertex], (free_from - step) * step_cost))
 
+    def burden_to_go(vertex: int, step: int) -> float:
+        return float((1 - rest) * to_go(vertex, step) + rest * distances[vertex])
+
     def make(node: int, vertex: int, step: int, parent: int, cost: float, burden: float) -> None:
         # Of equal nodes, the one nearest to the goal as the crow flies makes the straightest path.
         crow = sub(row(points, vertex), row(points, goal))
-        key = burden + greed * to_go(vertex, step) + 1e-3 * (distances[vertex] + math.sqrt(dot(crow, crow)))
+        key = (
+            burden
+            + greed * burden_to_go(vertex, step)
+            + 1e-3 * (distances[vertex] + math.sqrt(dot(crow, crow)))
+        )
         links[node, VERTEX], links[node, STEP], links[node, PARENT] = vertex, step, parent
         numbers[node, COST], numbers[node, BURDEN] = cost, burden
         numbers[node, KEY], numbers[node, RISEN] = key, -np.inf
@@ -171,11 +181,12 @@ def search(
                 continue
         if step + 1 >= horizon:
             continue
-        due, next_rise, here = key - numbers[node, KEY] + BAND * step_cost, np.inf, to_go(vertex, step)
+        due, next_rise, here = key - numbers[node, KEY] + BAND * step_cost, np.inf, burden_to_go(vertex, step)
         for arc in range(offsets[vertex], offsets[vertex + 1]):
             target, element = targets[arc], elements[arc]
-            ahead, burden = to_go(target, step + 1), numbers[node, BURDEN] + arc_costs[arc]
-            rise = arc_costs[arc] + greed * (ahead - here)
+            price = arc_costs[arc] * (1 - rest if target == vertex else 1)
+            ahead, burden = burden_to_go(target, step + 1), numbers[node, BURDEN] + price
+            rise = price + greed * (ahead - here)
             if rise <= risen or not burden + ahead < limit:
                 continue
             if rise > due:
@@ -196,10 +207,11 @@ def search(
             else:
                 continue
             make(count, target, step + 1, node, cost, burden)
-            if cost + ahead <= suboptimality * least + EPSILON:
+            estimate = cost + to_go(target, step + 1)
+            if estimate <= suboptimality * least + EPSILON:
                 in_focal = push(focal_keys, focal, in_focal, numbers[count, KEY], count)
             else:
-                in_later = push(later_keys, later, in_later, cost + ahead, count)
+                in_later = push(later_keys, later, in_later, estimate, count)
             count += 1
         numbers[node, RISEN] = due
         if next_rise < np.inf:

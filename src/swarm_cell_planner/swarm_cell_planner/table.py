@@ -118,11 +118,3 @@ def crowding_at(counts: Ints, element: int, step: int, window: int) -> float:
     for other in range(max(step - window, 0), min(step + window + 1, counts.shape[1])):
         total += counts[element, other] * (window + 1 - abs(other - step))
     return total / (window + 1) ** 2
-
-
-@lean_kernel
-def crowding_along(counts: Ints, timeline: Ints, steps: int, window: int) -> float:
-    total = 0.0
-    for step in range(steps):
-        total += crowding_at(counts, timeline[step], step, window)
-    return total

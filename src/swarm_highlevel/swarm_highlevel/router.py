@@ -8,6 +8,7 @@ from swarm_core.layout import Layout, shared_locator
 from swarm_core.world import World
 from swarm_highlevel.faces import lanes_of, worth_routing
 from swarm_highlevel.routing import RegionGraph, Route, solve
+from swarm_highlevel.straightening import Straightener
 from swarm_highlevel.teams import Teams
 
 CLEARLY_SHORTER = 0.9
@@ -33,6 +34,10 @@ class Router:
         self.graph = RegionGraph(
             layout.region_cells, layout.links[kept], lengths[kept], np.array(limits, np.float64)
         )
+        round_distance = world.scenario.robot.max_speed * world.timing.period
+        self._straightener = Straightener(
+            layout, self.graph, world.scenario.routing.suboptimality, round_distance
+        )
         self.excess = 0
         """Entries of the current routes over the influx limits."""
         self._routes: dict[int, Route] = {}
@@ -56,11 +61,13 @@ class Router:
             robot for robot in demands if not routes[robot] or (renewing and self._too_long(routes[robot]))
         ]
         routes |= self._solve({robot: demands[robot] for robot in missing}, routes)
+        routes |= self._straightened(routes, missing, state)
         if renewing:
             self._due = time + self.world.scenario.routing.period
         # A limit that the newcomers would break may be kept if the others make room.
         if len(missing) < len(demands) and (renewing or self.graph.excess(routes.values()) > self.excess):
-            routes = self._renewed(routes, demands)
+            if fresh := self._renewed(routes, demands):
+                routes = fresh | self._straightened(fresh, list(demands), state)
 
         self._teams.relieve(routes.values())
         self._routes, leaders = routes, self._teams.leaders
@@ -98,10 +105,19 @@ class Router:
         return dict(zip(demands, routing.routes, strict=True))
 
     def _renewed(self, routes: dict[int, Route], demands: dict[int, tuple[int, int]]) -> dict[int, Route]:
-        """Route everyone afresh, but keep the old routes unless the new ones are clearly better."""
+        """Route everyone afresh, and give the new routes if they are clearly better."""
         fresh = routes | self._solve(demands, routes)
         (excess, length), (old_excess, old_length) = (
             (self.graph.excess(each.values()), sum(map(self.graph.length, each.values())))
             for each in (fresh, routes)
         )
-        return fresh if (excess, length) < (old_excess, CLEARLY_SHORTER * old_length) else routes
+        return fresh if (excess, length) < (old_excess, CLEARLY_SHORTER * old_length) else {}
+
+    def _straightened(
+        self, routes: dict[int, Route], robots: list[int], state: SwarmState
+    ) -> dict[int, Route]:
+        if not robots or self.world.scenario.routing.method == "greedy":
+            return {}
+        rows = np.searchsorted(state.robots, robots)
+        ends = zip(state.claims[rows, 0, 1].tolist(), state.goals[rows].tolist(), strict=True)
+        return self._straightener.straighten(routes, dict(zip(robots, ends, strict=True)))
