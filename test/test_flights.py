@@ -95,3 +95,12 @@ def test_robots_that_are_already_there():
     run = api.fly({"workspace": ROOM, "robots": [{"name": "a", "start": [0, 0, 1], "goal": [0, 0, 1]}]})
     assert_clean(run)
     assert run.summary.makespan_s == 0
+
+
+def test_the_number_of_threads_changes_nothing(monkeypatch):
+    flights = []
+    for threads in (1, 3):
+        monkeypatch.setattr("swarm_sim.swarm.threads_for", lambda robots, threads=threads: threads)
+        flights.append(api.fly("lab24", "faults.drop_rate=0.05").trajectories)
+    for name, trajectory in flights[0].items():
+        assert np.array_equal(trajectory.coefficients, flights[1][name].coefficients)

@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import threading
 import types
 
 import numpy as np
@@ -289,7 +290,8 @@ def bytes_held(*stages):
     class Counter(pickle.Pickler):
         def reducer_override(self, value):
             code = isinstance(value, types.FunctionType | types.ModuleType)
-            return (str, ()) if code and "<" in getattr(value, "__qualname__", "<") else NotImplemented
+            unnamed = code and "<" in getattr(value, "__qualname__", "<")
+            return (str, ()) if unnamed or isinstance(value, type(threading.Lock())) else NotImplemented
 
     sizes = []
     Counter(types.SimpleNamespace(write=lambda data: sizes.append(memoryview(data).nbytes))).dump(stages)

@@ -237,3 +237,19 @@ def test_a_waiting_robot_s_next_move_comes_before_another_s_far_stop():
         gate.open_round(number)
         counts.append(np.diff(gate.issue([grants(number, offers)]).offsets).tolist())
     assert counts == [[2, 1], [1, 2]]
+
+
+@pytest.mark.parametrize("places", [[A, A + 0.1 * X], [A, A - 0.45 * Y], [A, A + 9 * X]])
+def test_a_swarm_cannot_begin_where_a_robot_could_not_join(places):
+    with pytest.raises(ValueError, match="free and apart"):
+        Gate(WORLD).begin(np.array(places))
+
+
+@pytest.mark.parametrize("offsets", [[0, 3, 2], [1, 1, 2], [0, 1, 1], [0, 1, 5]])
+def test_a_grant_whose_offsets_do_not_fit_its_stops_is_ignored(gate, offsets):
+    good = grants(0, {0: [A, A + X], 1: [B, B + X]})
+    assert np.diff(gate.issue([good]).offsets).tolist() == [2, 2]
+    assert np.diff(gate.issue([dataclasses.replace(good, offsets=np.array(offsets))]).offsets).tolist() == [
+        1,
+        1,
+    ]

@@ -26,7 +26,6 @@ def improve(
     distances: Floats,
     style: Style,
     weights: Floats,
-    sizes: Ints,
     seed: int,
     budget: int,
     scratch: Scratch,
@@ -47,7 +46,7 @@ def improve(
         first = _draw_delayed(weights, patience, burdens, alone, 0.3 * graph.step_cost)
         if first < 0:
             break
-        members[0], size, wanted = first, 1, sizes[_below(len(sizes))]
+        members[0], size, wanted = first, 1, SIZES[_below(len(SIZES))]
         if wanted > 1:
             length = _descend(graph, distances[first], starts[first], ideal)
             fill_timeline(graph, ideal[:length], stays[first], ZERO, ideal_timeline)

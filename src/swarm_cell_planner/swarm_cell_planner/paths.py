@@ -62,7 +62,8 @@ class PathKeeper:
     ) -> dict[int, Course]:
         """Courses for the robots, and for the guests, each of which enters at the given step.
 
-        `beyond` is how far each robot has to fly after its task, m. Guests are fitted in around the plan, which never waits for them.
+        `beyond` is how far each robot has to fly after its task, m.
+        Guests are fitted in around the plan, which never waits for them.
         """
         graph, robots = district.graph, list(tasks)
         goals = {robot: graph.points[task.goal].tobytes() for robot, task in tasks.items()}

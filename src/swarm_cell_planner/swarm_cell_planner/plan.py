@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_cell_planner.booking import empty_bookings, put, put_all, take
 from swarm_cell_planner.graph import Path, Task
-from swarm_cell_planner.lns import MOST_WORK, SIZES, improve
+from swarm_cell_planner.lns import MOST_WORK, improve
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table
 from swarm_core.arrays import Floats, Ints
@@ -51,26 +51,26 @@ class Plan:
                 found = self.searcher.find(task, starts, table, pushy, 5 * MOST_WORK)
                 starts.add(self._start_of(robot))
                 if found is None:
-                    return False
+                    break
                 timeline = table.timeline(found.path, task.stays)
                 for other in table.meeting(timeline, self._booked.timelines).tolist():
                     take(table.graph, self._booked, self.style, other)
                     table.add(self._start_of(other))
                     missing.append(other)
             self._put(robot, found.path)
-        return not missing
+        for robot in missing:
+            table.remove(self._start_of(robot))
+        return bool(self._booked.lengths.all())
 
-    def improve(
-        self, weights: Floats, random: np.random.Generator, budget: int, sizes: tuple[int, ...] = SIZES
-    ) -> None:
+    def improve(self, weights: Floats, random: np.random.Generator, budget: int) -> None:
         """Lower the sum of the paths' costs, crowding included, each times its robot's weight.
 
-        The plan must be complete. Neighbourhoods have as many robots as one of the `sizes`.
+        The plan must be complete.
         """
         distances = np.array([task.distances for task in self.tasks])
         self.searcher.work += improve(
             self.table.graph, self._booked, distances, self.style, np.asarray(weights, np.float64),
-            np.array(sizes), int(random.integers(2**31)), budget, self.searcher.scratch_for(self.table),
+            int(random.integers(2**31)), budget, self.searcher.scratch_for(self.table),
         )  # fmt: skip
 
     def _put(self, robot: int, path: Path) -> None:

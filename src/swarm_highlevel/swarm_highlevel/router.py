@@ -65,9 +65,9 @@ class Router:
         if renewing:
             self._due = time + self.world.scenario.routing.period
         # A limit that the newcomers would break may be kept if the others make room.
-        if len(missing) < len(demands) and (renewing or self.graph.excess(routes.values()) > self.excess):
-            if fresh := self._renewed(routes, demands):
-                routes = fresh | self._straightened(fresh, list(demands), state)
+        due = len(missing) < len(demands) and (renewing or self.graph.excess(routes.values()) > self.excess)
+        if due and (fresh := self._renewed(routes, demands)):
+            routes = fresh | self._straightened(fresh, list(demands), state)
 
         self._teams.relieve(routes.values())
         self._routes, leaders = routes, self._teams.leaders

@@ -88,15 +88,15 @@ class TrajectoryProblem:
             rows=np.empty((MOST_ROWS, variables)),
             bounds=np.empty(MOST_ROWS),
         )
-        solution: Floats | None = np.zeros(variables)
-        count = 0
+        solution, count = np.zeros(variables), 0
         for _ in range(MOST_PASSES):
             count = _advance(model, program, committed, stop, *corridor, solution, count, points)
             if count <= 0:
                 return points if count == 0 else None
-            solution = self._solver.solve(program.linear, program.rows[:count], program.bounds[:count])
-            if solution is None:
+            found = self._solver.solve(program.linear, program.rows[:count], program.bounds[:count])
+            if found is None:
                 break
+            solution = found
         return None
 
 

@@ -145,5 +145,7 @@ def test_the_eliminated_cost_is_the_integral_and_no_freedom_is_lost():
 
 def test_the_polytope_lies_just_inside_the_unit_ball():
     normals, bound = unit_polytope()
+    for mirror in 1 - 2 * np.eye(3):
+        assert ((normals * mirror) @ normals.T).max(axis=1) == pytest.approx(1)
     corners = HalfspaceIntersection(np.c_[normals, np.full(len(normals), -bound)], np.zeros(3)).intersections
     assert 0.98 < bound < np.linalg.norm(corners, axis=1).max() < 1

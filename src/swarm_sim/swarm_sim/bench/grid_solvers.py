@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from swarm_cell_planner.graph import Distances, Graph, Path, Task, build_graph
-from swarm_cell_planner.lns import Plan
+from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table, horizon_for
 from swarm_core.arrays import Bools, Ints
