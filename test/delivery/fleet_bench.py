@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 from strict_crazyswarm.bench import Bench, Planners, fleet_of, prepared
-from strict_crazyswarm.rooms import pads_of
+from strict_crazyswarm.rooms import crossing, pads_of
 from strict_crazyswarm.server import Server
 
 from swarm_bridge.delivery.backends import BACKENDS
@@ -17,10 +17,24 @@ from swarm_bridge.gate import Gate
 from swarm_bringup.as_flown import AsFlown
 from swarm_bringup.logbook import Logbook
 from swarm_core.ros.fleet import with_joiners
+from swarm_core.scenario import Box, Robot
 from swarm_core.scenario_file import check_scenario
 from swarm_sim.check import check_run
 from swarm_sim.progress import summarize
 from swarm_sim.record import Run
+
+STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 15}
+WEST, EAST = (-0.9, 0.0, 0.7), (0.9, 0.0, 0.7)
+NEWCOMER = Robot("cf2", (0.0, 0.0, 1.4), ((0.0, 0.7, 1.4),))
+
+
+def hall(*robots, events=(), width=1.6, height=2.0):
+    workspace = Box((-2.2, -width, 0.0), (2.2, width, height))
+    return dataclasses.replace(crossing(2), workspace=workspace, obstacles=(), robots=robots, events=events)
+
+
+def disarmed(bench):
+    return all(drone.armed_at is None and not drone.locked for drone in bench.server.drones)
 
 
 class FleetPlanners(Planners):
@@ -50,7 +64,7 @@ class FleetPlanners(Planners):
                 gate.join(robot, place)
         gate.holding = tick.hold
         opened = gate.open_round(tick.round)
-        dispatcher.muster(self.bench.swarm.roles, roster.places)
+        dispatcher.muster(tick.round, self.bench.swarm.roles, roster.places)
         goals, stays = opened.goals.copy(), opened.stays.copy()
         if tick.mission and not tick.hold:
             goals, stays = dispatcher.update(opened, tick.flown)

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from fleet_bench import FleetBench
-from strict_crazyswarm.rooms import collisions, crossing
+from fleet_bench import BUFFERED, EAST, LEGS, NEWCOMER, STREAM, WEST, FleetBench, disarmed, hall
+from strict_crazyswarm.rooms import collisions
 
 from swarm_bridge.delivery import rounds
 from swarm_bridge.delivery.builtin import builtin_pads
@@ -14,29 +14,17 @@ from swarm_bridge.delivery.pads import homes_above
 from swarm_bridge.delivery.roster import Answer
 from swarm_bridge.delivery.swarm import Role
 from swarm_core.ros.fleet import with_joiners
-from swarm_core.scenario import Box, Join, Leave, NewGoals, Robot
+from swarm_core.scenario import Join, Leave, NewGoals, Robot
 from swarm_core.world import World
 
-STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 15}
 every_delivery = pytest.mark.parametrize(
     "settings", [STREAM, BUFFERED, LEGS], ids=["stream", "buffered", "legs"]
 )
-WEST, EAST = (-0.9, 0.0, 0.7), (0.9, 0.0, 0.7)
-NEWCOMER = Robot("cf2", (0.0, 0.0, 1.4), ((0.0, 0.7, 1.4),))
-
-
-def hall(*robots, events=(), width=1.6, height=2.0):
-    workspace = Box((-2.2, -width, 0.0), (2.2, width, height))
-    return dataclasses.replace(crossing(2), workspace=workspace, obstacles=(), robots=robots, events=events)
 
 
 def shuttle(trips):
     """It flies to and fro through the column of the newcomer, below its home."""
     return Robot("cf1", WEST, ((EAST, WEST) * trips)[:trips])
-
-
-def disarmed(bench):
-    return all(drone.armed_at is None and not drone.locked for drone in bench.server.drones)
 
 
 @every_delivery
@@ -72,6 +60,7 @@ def test_without_the_reservation_a_take_off_is_a_collision(monkeypatch):
     monkeypatch.setattr("swarm_bridge.delivery.ground.SPIN_UP", 2.1)
     assert not fly()
     monkeypatch.setattr(rounds, "entering", lambda _, points, __: np.zeros(len(points), np.bool_))
+    monkeypatch.setattr("swarm_bridge.delivery.columns.Columns._second_thoughts", lambda *_: None)
     assert fly()
 
 

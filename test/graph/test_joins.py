@@ -1,5 +1,7 @@
 """Drones join and leave the real graph, while the gate and the missions node are killed."""
 
+import json
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -53,3 +55,13 @@ def test_one_joins_by_the_scenario_and_one_leaves_and_comes_back(pilot, launch, 
     assert set(results) == {"cf1", "cf1_2", "cf2", "cf4"}
     assert 0 < results["cf1"].leave_s <= results["cf1_2"].start_s and results["cf4"].start_s > 2
     assert run.flown["cf4"][0, 3] < 0.05 and run.flown["cf1"][:, 3].min() < 0.05
+
+
+@pytest.mark.domain(41)
+def test_a_restart_of_the_missions_does_not_lift_a_hold_for_a_moment(pilot, launch, room, tmp_path):
+    # With no map, the node gets no further than its first word. A waiting drone would take off on it.
+    runner = launch(room(), only="missions")
+    pilot.until(lambda: pilot.latest.pop("PROGRESS", None))
+    (tmp_path / "missions.json").write_text(json.dumps({"node": [1, True, False, True]}))
+    runner.processes["missions"].kill()
+    assert pilot.until(lambda: pilot.latest.get("PROGRESS")).holding

@@ -24,9 +24,14 @@ class FleetDispatcher(Dispatcher):
         self._members = set(self.present)
         self._kept: dict[int, list[Floats]] = {}
         """The goals of robots that are still to join."""
+        self._mustered = NONE
 
-    def muster(self, roles: Ints, places: Floats) -> None:
-        """Follow the roster. A robot that has just joined rests at its row of (n, 3) places."""
+    def muster(self, round_number: int, roles: Ints, places: Floats) -> None:
+        """Follow the roster of a round. A robot that has just joined rests at its row of (n, 3) places."""
+        # A restarted node is sent the last few rosters again, in which a joiner may be on its pad still.
+        if round_number < self._mustered:
+            return
+        self._mustered = round_number
         members = set(np.flatnonzero(roles == Role.FLYING).tolist())
         for robot in self._members - members:
             # One that has left keeps no goals. One that is on a pad before the mission has not flown yet.
@@ -65,12 +70,14 @@ class FleetDispatcher(Dispatcher):
                 if own is goals
             ],
             "wrecks": [(robot, box.tolist()) for robot, box in self.wrecks.items()],
+            "mustered": self._mustered,
             "members": sorted(self._members),
             "idle": sorted(self._idle),
         }
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         self.round, self._first_round = memory["round"], memory["first_round"]
+        self._mustered = memory["mustered"]
         while len(self._script) > memory["events_left"]:
             self._script.popleft()
         for robot, goals in enumerate(memory["goals"]):

@@ -44,6 +44,11 @@ class MissionsNode:
         self._file, self._saved = process.parameter("memory", ""), ""
         self._holding = self._on_mission = self._going_home = self._down = False
         self._epoch, self._flown = 0, NONE
+        self._memory: dict[str, Any] | None = None
+        if self._file and Path(self._file).exists():
+            # Before the first word to the bridge, which would take it for the end of a hold.
+            self._memory = memory = json.loads(Path(self._file).read_bytes())
+            self._epoch, self._on_mission, self._going_home, self._holding = memory["node"]
         self._heard: dict[str, float] = {}
         self._open: dict[int, tuple[Any, Any]] = {}
         """Each robot's running action, and the future of its code and sentence."""
@@ -82,8 +87,9 @@ class MissionsNode:
             self._dispatcher.set_map(self._world, self._layout)
             return
         self._dispatcher = FleetDispatcher(self._world, self._layout)
-        if self._file and Path(self._file).exists():
-            self._recall(json.loads(Path(self._file).read_bytes()))
+        if self._memory is not None:
+            self._dispatcher.recall(self._memory)
+            self._process.say("restarted, with the goals as they were")
         if self._roster is not None:
             self._on_roster(self._roster)
         self._process.node.create_service(SetGoals, "set_goals", self._set_goals)
@@ -95,12 +101,6 @@ class MissionsNode:
                 )
             )
         self._process.report(OK, "ready")
-
-    def _recall(self, memory: dict[str, Any]) -> None:
-        self.dispatcher.recall(memory)
-        self._epoch, self._on_mission, self._going_home, held = memory["node"]
-        self._holding |= held
-        self._process.say("restarted, with the goals as they were")
 
     def _remember(self) -> None:
         node = self._epoch, self._on_mission, self._going_home, self._holding
@@ -116,7 +116,7 @@ class MissionsNode:
     def _on_roster(self, roster: Any) -> None:
         self._roster = roster
         if self._dispatcher is not None:
-            self._dispatcher.muster(np.array(roster.roles), unpack(roster.places))
+            self._dispatcher.muster(roster.round, np.array(roster.roles), unpack(roster.places))
             self._publish()
 
     def _on_round(self, state: SwarmState, message: Any) -> None:

@@ -117,8 +117,9 @@ class Buffered:
             return
         start = max(boundary, swarm.now) if resting else boundary
         offered = rounds.offered()
-        taken = part_of(offered, np.isin(offered.robots, list(slots)) & (swarm.now <= start + LATEST_START))
-        if len(taken.robots) < len(offered.robots) if rounds.braking else self._in_doubt(start):
+        ready = np.isin(offered.robots, list(slots)) & (swarm.now <= start + LATEST_START)
+        taken = rounds.without(offered, ~ready)
+        if self._in_doubt(start) and not rounds.braking:
             taken = part_of(offered, np.zeros(len(offered.robots), np.bool_))
         for drone, points in zip(taken.robots.tolist(), taken.points, strict=True):
             # Never by broadcast: the cpp back end makes that relative, and timing errors would add up.
@@ -170,6 +171,8 @@ class Buffered:
                 yield from self._park(uncertain)
 
     def _park(self, drones: list[int]) -> Script[None]:
+        # One may have begun to land meanwhile, which a `go_to` would undo.
+        drones = [drone for drone in drones if self.swarm.obeying[drone]]
         yield from self.uploader.park(drones, self.rounds.points[:, -1, -1])
         for drone in drones:
             self._candidates[drone] = [self._parked(drone)]

@@ -1,7 +1,7 @@
 """Takes single drones up and down while the others fly.
 
 A column is reserved only when no trajectory that any drone may be flying enters it. From then on
-`Rounds.offered` withholds those that would, which is safe since any part of a delivery is. The gate holds
+`Rounds.offered` withholds those that would, with any brake that relies on them. The gate holds
 the top of the column as a robot that hovers there, and the map a parked drone, so that plans go round both.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from swarm_bridge.delivery import ground
 from swarm_bridge.delivery.buffered import Buffered
 from swarm_bridge.delivery.landings import Landings
-from swarm_bridge.delivery.pads import GAP, THERE, column_boxes, entering, inside
+from swarm_bridge.delivery.pads import GAP, THERE, entering, inside
 from swarm_bridge.delivery.rounds import JOINING_TIME, Rounds
 from swarm_bridge.delivery.stream import Streamer
 from swarm_bridge.delivery.swarm import Phase, Role, Script, ServerHangs, Swarm
@@ -36,8 +36,11 @@ class Columns:
         entering(np.zeros((1, 2, 3)), bezier.resting(np.zeros((1, 3)), 1), self._half)
 
     def watch(self) -> None:
-        """Keep the drones on their pads reserved, and in the map."""
+        """Keep the drones on their pads reserved and in the map, and give up those that leave a column."""
         swarm, rounds = self.swarm, self.rounds
+        moving = swarm.having(Role.CLIMBING, Role.LANDING)
+        for drone in ground.astray(swarm, np.flatnonzero(moving & swarm.airborne).tolist()):
+            swarm.give_up_on(drone, "has left the column above its pad")
         for drone in np.flatnonzero(swarm.having(Role.PARKED, Role.WAITING)).tolist():
             if drone not in self._bodies:
                 swarm.reserved[drone] = self._bodies[drone] = self._body(drone)
@@ -45,12 +48,14 @@ class Columns:
             # In a low room a drone's home meets its own box, and the gate cannot hold both.
             low = inside(body[None], swarm.homes[drone], self._half + GAP)
             wanted = not low or not (self.roster.booked[drone] or rounds.in_gate[drone])
-            if wanted != (drone in swarm.hazards):
-                swarm.mark(drone, body if wanted else None)
+            if swarm.hazards.get(drone) is not (box := body if wanted else None):
+                swarm.mark(drone, box)
         for drone in np.flatnonzero(swarm.given_up & ~swarm.airborne).tolist():
             swarm.reserved.pop(drone, None)
         over = rounds.itinerary.mission_over and rounds.flown >= rounds.last_move and not self.roster.script
-        if not over or swarm.holding or self._landings.scripts or not swarm.having(Role.WAITING).any():
+        # The box of a drone that was given up shrinks when it has landed, if it ever does.
+        busy = moving.any() or (self._landings.scripts and swarm.now < swarm.hazards_changed + JOINING_TIME)
+        if not over or swarm.holding or busy or not swarm.having(Role.WAITING).any():
             self._hopeful = swarm.now
 
     def open(self) -> None:
@@ -59,7 +64,8 @@ class Columns:
         if not itinerary.on_mission or itinerary.recalled or self.rounds.ending or swarm.paused:
             return
         for drone in np.flatnonzero(swarm.having(Role.LEAVING)).tolist():
-            if drone in self.roster.with_pad and self._at_home(drone) and not self._in_the_way(drone):
+            if drone in self.roster.bound_for and self._at_home(drone) and not self._in_the_way(drone):
+                self.roster.take_pad(drone)
                 self._reserve(drone, Role.LANDING, self._descend(drone))
         for drone in np.flatnonzero(swarm.having(Role.WAITING) & (not swarm.holding)).tolist():
             if others := self._in_the_way(drone):
@@ -80,10 +86,9 @@ class Columns:
 
     def _reserve(self, drone: int, role: Role, script: Script[None]) -> None:
         swarm = self.swarm
-        swarm.reserved[drone] = self._column(drone)
+        swarm.reserved[drone] = self.roster.column(drone)
         self._bodies.pop(drone, None)
         swarm.cast(drone, role)
-        self.roster.with_pad.discard(drone)
         self._landings.scripts[drone] = script
 
     def _ascend(self, drone: int) -> Script[None]:
@@ -100,11 +105,15 @@ class Columns:
             return
         if failure is None:
             swarm.course.take_in(drone, swarm.homes[drone])
+            # A stream may have taken over the flight meanwhile.
+            self._streamer.drones[drone] |= self._streamer.carries_the_flight
             swarm.cast(drone, Role.LEAVING if unwanted else Role.OUTBOUND)
             del swarm.reserved[drone]
             if drone in swarm.hazards:
                 swarm.mark(drone, None)
             swarm.log.append(("info", f"{name} has taken off"))
+        elif unwanted and not swarm.airborne[drone]:
+            swarm.cast(drone, Role.PARKED)
         elif swarm.airborne[drone] and ground.astray(swarm, [drone]):
             swarm.give_up_on(drone, "left the column above its pad during take-off")
         else:
@@ -118,14 +127,24 @@ class Columns:
         swarm = self.swarm
         try:
             yield from ground.arm(swarm, [drone])
-            if swarm.phase == Phase.FLYING and not self.rounds.ending:
+            if (failure := self._second_thoughts(drone)) is None:
                 return (yield from ground.rise(swarm, self._streamer, drone))
-            failure = "the flight ended first"
         except ServerHangs as error:
             failure = str(error)
         if not swarm.airborne[drone]:
             yield from ground.disarm(swarm, drone)
         return failure
+
+    def _second_thoughts(self, drone: int) -> str | None:
+        """Why a drone that has just been armed is to stay down after all."""
+        swarm = self.swarm
+        if swarm.phase != Phase.FLYING or self.rounds.ending or self.rounds.itinerary.recalled:
+            return "the flight ended first"
+        if drone in self.roster.unwanted:
+            return "it was asked to leave"
+        if others := self._in_the_way(drone):
+            return f"{swarm.named(others)} has strayed into its column"
+        return None
 
     def _descend(self, drone: int) -> Script[None]:
         swarm = self.swarm
@@ -140,10 +159,6 @@ class Columns:
             swarm.cast(drone, Role.PARKED)
             swarm.log.append(("info", f"{swarm.names[drone]} has landed, and left the flight"))
 
-    def _column(self, drone: int) -> Floats:
-        column: Floats = column_boxes(self.swarm.world, self.swarm.pads, self.swarm.homes)[drone]
-        return column
-
     def _body(self, drone: int) -> Floats:
         """The (2, 3) box of a drone as it stands, and as it would anywhere within the margin of its pad."""
         swarm, pad = self.swarm, self.swarm.pads[drone]
@@ -155,7 +170,7 @@ class Columns:
         return box
 
     def _at_home(self, drone: int) -> bool:
-        swarm, home = self.swarm, self.swarm.homes[drone]
+        swarm, home = self.swarm, self.roster.places[drone]
         plans = [self.rounds.points, *swarm.course.ahead(swarm.now)]
         return all(np.abs(points[drone] - home).max() <= THERE for points in plans) and bool(
             np.abs(swarm.tracker.positions[drone] - home).max() <= swarm.tolerance
@@ -166,6 +181,7 @@ class Columns:
         swarm, found = self.swarm, self.roster.in_the_way(drone, self.rounds.points)
         for points in swarm.course.ahead(swarm.now):
             found |= self.roster.in_the_way(drone, points)
+        column = self.roster.column(drone)[None]
         for other, points in self._buffered.possible():
-            found[other] |= swarm.obeying[other] & entering(self._column(drone)[None], points, self._half)[0]
+            found[other] |= swarm.obeying[other] & entering(column, points, self._half)[0]
         return [other for other in np.flatnonzero(found).tolist() if other != drone]

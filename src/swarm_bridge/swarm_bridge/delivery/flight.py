@@ -265,8 +265,8 @@ class Flight:
         elif swarm.now > self._moved + STUCK:
             self._moved = swarm.now
             self._give_up_on_planners()
-        self._watchdog.mark_hazards()
         self._columns.watch()
+        self._watchdog.mark_hazards()
         if not self._in_legs:
             self._columns.open()
         self._landings.begin_for_those_given_up()

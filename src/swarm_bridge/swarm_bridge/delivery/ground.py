@@ -119,6 +119,9 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
         swarm.alarm(
             f"{swarm.names[drone]} was not seen to land; the flight goes on until it is, or is stopped"
         )
+        if swarm.aside[drone]:
+            # The next leg and the end of the mission wait for a drone in its column.
+            swarm.give_up_on(drone, "does not come down")
         yield from swarm.until(down)
     if streamer.drones[drone]:
         yield from streamer.end(drone)

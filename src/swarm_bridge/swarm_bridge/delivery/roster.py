@@ -44,8 +44,8 @@ class Roster:
         """Joins that were accepted and then failed, which the caller takes out."""
         self.unwanted: set[int] = set()
         """Drones that were asked to leave while they took off."""
-        self.with_pad: set[int] = set()
-        """The leavers whose own row of the swarm's pads is the one to land on."""
+        self.bound_for: dict[int, int] = {}
+        """The row of the swarm's pads on which each leaver is to land, if it has found one."""
         self.round = NONE
         self._clear = np.zeros(count, np.bool_)
         self._since = np.full(count, NONE)
@@ -68,6 +68,9 @@ class Roster:
         swarm, name, role = self.swarm, self.swarm.names[drone], self.swarm.roles[drone]
         if role == Role.GIVEN_UP:
             return Answer.UNFIT, f"{name} has been given up, since it {swarm.notes[drone]}"
+        if role == Role.CLIMBING and drone in self.unwanted:
+            self.unwanted.remove(drone)
+            return Answer.OK, f"{name} joins after all"
         if role > Role.WAITING:
             doing = "has not landed yet" if role > Role.FLYING else "is part of the flight already"
             return Answer.NOT_PARKED, f"{name} {doing}"
@@ -85,9 +88,9 @@ class Roster:
             return Answer.OK, f"{name} stays on its pad"
         if role == Role.CLIMBING:
             self.unwanted.add(drone)
-        elif role < Role.LEAVING:
+            return Answer.OK, f"{name} stays on its pad, or lands again if it has left it"
+        if role < Role.LEAVING:
             swarm.cast(drone, Role.LEAVING)
-            self.with_pad.discard(drone)
         return Answer.OK, f"{name} flies to a free pad and lands"
 
     def objection(self, drone: int, patient: bool = False) -> tuple[Answer, str] | None:
@@ -102,10 +105,22 @@ class Roster:
             return Answer.BLOCKED, f"the start {describe(place)} {cause}"
         return None
 
+    def column(self, drone: int) -> Floats:
+        """The (2, 3) box in which a drone is to take off or land."""
+        swarm, row = self.swarm, self.bound_for.get(drone, drone)
+        column: Floats = column_boxes(swarm.world, swarm.pads[row, None], swarm.homes[row, None])[0]
+        return column
+
+    def take_pad(self, drone: int) -> None:
+        """A leaver's pad becomes its own. No sooner than it lands: a first leg is planned on the ground."""
+        row = self.bound_for.pop(drone)
+        for rows in self.swarm.pads, self.swarm.homes:
+            rows[[drone, row]] = rows[[row, drone]]
+        self.bound_for = {other: row if pad == drone else pad for other, pad in self.bound_for.items()}
+
     def in_the_way(self, drone: int, points: Floats) -> Bools:
         """The others that enter its column if all fly (n, K, 8, 3) points, or were given up in it."""
-        swarm = self.swarm
-        column = column_boxes(swarm.world, swarm.pads[drone, None], swarm.homes[drone, None])
+        swarm, column = self.swarm, self.column(drone)[None]
         found = entering(column, points, swarm.world.scenario.robot.half) & swarm.obeying
         for other in np.flatnonzero(swarm.given_up).tolist():
             # Until it has a box, it may be anywhere.
@@ -117,8 +132,8 @@ class Roster:
     def due(self, points: Floats, admitted: Bools) -> bool:
         """Whether a drone can take off or land once all have flown (n, K, 8, 3) points to rest."""
         swarm = self.swarm
-        home = np.abs(points[:, -1, -1] - swarm.homes).max(axis=1) <= THERE
-        ready = [drone for drone in self.with_pad if swarm.roles[drone] == Role.LEAVING and home[drone]]
+        home = np.abs(points[:, -1, -1] - self.places).max(axis=1) <= THERE
+        ready = [drone for drone in self.bound_for if swarm.roles[drone] == Role.LEAVING and home[drone]]
         ready += np.flatnonzero(swarm.having(Role.WAITING) & admitted).tolist()
         return any(not self.in_the_way(drone, bezier.resting(points[:, -1, -1], 1)).any() for drone in ready)
 
@@ -141,8 +156,10 @@ class Roster:
         self._clear[:] = False
         for drone in np.flatnonzero(swarm.having(Role.WAITING)).tolist():
             self._clear[drone] = not self.in_the_way(drone, points).any()
+        self.bound_for = {drone: pad for drone, pad in self.bound_for.items() if swarm.obeying[drone]}
         for drone in np.flatnonzero(swarm.having(Role.LEAVING)).tolist():
             self._find_pad(drone, points[drone, -1, -1])
+            self._tell_of_delay(drone)
         for drone in np.flatnonzero(swarm.having(Role.OUTBOUND)).tolist():
             self._lead_to_start(drone, points[drone])
         return bool((self._since == round_number).any())
@@ -188,18 +205,25 @@ class Roster:
         columns, stays = column_boxes(swarm.world, swarm.pads, swarm.homes), self._others_stay(drone)
         free = ~swarm.aside & columns_clear(swarm.world, swarm.homes, swarm.pads[:, 2])
         free &= [not inside(column[None], stays, half + INPUT_CLEARANCE).any() for column in columns]
-        free[list(self.with_pad - {drone})] = False
-        if drone in self.with_pad and free[drone]:
-            return
+        pad = self.bound_for.pop(drone, None)
+        free[list(self.bound_for.values())] = False
         if not free.any():
-            self.with_pad.discard(drone)
-            self.places[drone], swarm.notes[drone] = anchor, "waits for a pad with nothing above it"
+            self.places[drone] = anchor
             return
-        nearest = int(np.where(free, np.linalg.norm(swarm.homes - anchor, axis=1), np.inf).argmin())
-        for rows in swarm.pads, swarm.homes:
-            rows[[drone, nearest]] = rows[[nearest, drone]]
-        self.with_pad.add(drone)
-        self.places[drone], swarm.notes[drone] = swarm.homes[drone], ""
+        if pad is None or not free[pad]:
+            pad = int(np.where(free, np.linalg.norm(swarm.homes - anchor, axis=1), np.inf).argmin())
+        self.bound_for[drone], self.places[drone] = pad, swarm.homes[pad]
+
+    def _tell_of_delay(self, drone: int) -> None:
+        """A leaver has no mission, so nothing else would name it as stuck."""
+        swarm, note = self.swarm, ""
+        if drone not in self.bound_for:
+            note = "waits for a pad with nothing above it"
+        elif self._waited[drone] >= NO_WAY:
+            note = f"has found no way to its pad in {NO_WAY} rounds"
+        if note and note != swarm.notes[drone]:
+            swarm.warn(f"{swarm.names[drone]} {note}")
+        swarm.notes[drone] = note
 
     def _others_stay(self, drone: int) -> Floats:
         """Where the other drones are to stay: (k, 3), NaN for those that have further goals."""

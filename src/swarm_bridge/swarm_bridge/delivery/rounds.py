@@ -9,6 +9,7 @@ from swarm_bridge.delivery.itinerary import Itinerary
 from swarm_bridge.delivery.pads import entering, inside, samples_of, trajectories_clear
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.swarm import Script, Swarm
+from swarm_bridge.delivery.withholding import dependants
 from swarm_bridge.follower import Follower
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats, Ints
@@ -152,7 +153,7 @@ class Rounds:
 
     @property
     def braking(self) -> bool:
-        """The map has changed under a trajectory, so the delivery may be a joint brake: unsafe in part."""
+        """The map has changed under a trajectory, so the delivery may hold a brake, which cannot wait."""
         world = self.swarm.world
         return world is not self.swarm.first_world and not trajectories_clear(
             world, self.points[self.swarm.obeying], world.half(-BRAKING_SLACK)
@@ -167,21 +168,23 @@ class Rounds:
             return nothing
         if (swarm.paused or self.ending) and not self.braking:
             return nothing
-        rows = swarm.obeying[delivery.robots] & (delivery.parents == self._flying[delivery.robots])
-        delivery = part_of(delivery, rows)
+        # A drone on its pad or in its column is not where the gate has it, so no brake relies on it.
+        delivery = part_of(delivery, ~swarm.aside[delivery.robots])
+        unfit = ~swarm.obeying[delivery.robots] | (delivery.parents != self._flying[delivery.robots])
         if swarm.reserved:
             boxes, half = np.array(list(swarm.reserved.values())), swarm.world.scenario.robot.half
-            trespassing = entering(boxes, delivery.points, half)
-            if trespassing.any() and self.braking:
-                return nothing
-            delivery = part_of(delivery, ~trespassing)
+            unfit |= entering(boxes, delivery.points, half)
         # The gate may not have heard of the newest hazard.
-        if (
-            swarm.hazards
-            and (self._endangered(delivery.points) > self._endangered(self.points[delivery.robots])).any()
-        ):
-            return nothing
-        return delivery
+        if swarm.hazards:
+            unfit |= self._endangered(delivery.points) > self._endangered(self.points[delivery.robots])
+        return self.without(delivery, unfit)
+
+    def without(self, delivery: Delivery, rows: Bools) -> Delivery:
+        """What is safe of a delivery if these rows are not flown."""
+        if not rows.any():
+            return delivery
+        old, pair = self.points[delivery.robots], self.swarm.world.pair()
+        return part_of(delivery, ~dependants(delivery.points, old, rows, pair))
 
     def close(self, taken: Delivery) -> Floats:
         """Make the round final, and return what all drones fly from its start on."""

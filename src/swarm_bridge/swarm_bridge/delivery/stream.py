@@ -90,7 +90,9 @@ class Streamer:
 def fly_streamed(swarm: Swarm, rounds: Rounds, streamer: Streamer) -> Script[None]:
     """One round a period, each closed just before its first setpoint is due."""
     timing = rounds.timing
-    streamer.drones[:], streamer.carries_the_flight = swarm.airborne, True
+    # Not a drone in its column: if its take-off hangs, its course is far above it.
+    streamer.drones |= swarm.airborne & swarm.obeying
+    streamer.carries_the_flight = True
 
     def time_left() -> float:
         return swarm.course.latest.start + timing.period - (swarm.now + streamer.lead + STEP)

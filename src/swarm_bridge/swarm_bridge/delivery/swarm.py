@@ -105,7 +105,7 @@ class Swarm:
         """Lines for the operator, which the caller takes out."""
         self.pads: Floats = np.zeros((count, 3))
         self.homes: Floats = np.zeros((count, 3))
-        """A drone that leaves exchanges its row of these two for that of the pad which it will land on."""
+        """A drone that leaves exchanges its row of these two for that of the pad on which it lands."""
         self.course = Course(self.pads, 0.0)
         self.armed = False
         self.airborne = np.zeros(count, np.bool_)

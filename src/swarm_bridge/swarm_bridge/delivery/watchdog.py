@@ -63,7 +63,7 @@ class Watchdog:
             if health is not None and health.supervisor & Supervisor.DOWN:
                 swarm.airborne[drone] = False
                 swarm.give_up_on(drone, "has tumbled, or has stopped its motors")
-            elif not swarm.obeying[drone]:
+            elif swarm.roles[drone] == Role.GIVEN_UP:
                 continue
             elif silence[drone] > GONE:
                 swarm.give_up_on(drone, f"has had no pose for {GONE:.0f} s")
@@ -79,7 +79,7 @@ class Watchdog:
                 swarm.alarm(
                     f"{swarm.names[drone]} has sent no status for {SILENT:.0f} s; check its radio link"
                 )
-        stale = np.flatnonzero(swarm.obeying & swarm.airborne & (silence > STALE))
+        stale = np.flatnonzero(~swarm.given_up & swarm.airborne & (silence > STALE))
         if len(stale) and not swarm.paused:
             swarm.interruptions += 1
             swarm.alarm(f"the pose of {swarm.named(stale)} is stale; the swarm stops until it is back")
