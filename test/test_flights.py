@@ -1,5 +1,8 @@
 """Whole flights, judged by the project's checker."""
 
+import multiprocessing
+import sys
+
 import numpy as np
 import pytest
 
@@ -97,10 +100,13 @@ def test_robots_that_are_already_there():
     assert run.summary.makespan_s == 0
 
 
-def test_the_number_of_threads_changes_nothing(monkeypatch):
-    flights = []
-    for threads in (1, 3):
-        monkeypatch.setattr("swarm_sim.swarm.threads_for", lambda robots, threads=threads: threads)
-        flights.append(api.fly("lab24", "faults.drop_rate=0.05").trajectories)
-    for name, trajectory in flights[0].items():
-        assert np.array_equal(trajectory.coefficients, flights[1][name].coefficients)
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_the_number_of_processes_changes_nothing(monkeypatch):
+    runs = []
+    for count in (1, 3):
+        monkeypatch.setattr("swarm_sim.flight.processes_for", lambda robots, count=count: count)
+        runs.append(api.fly("lab24", "faults={drop_rate: 0.03, delay_rate: 0.03, restart_rate: 0.05}"))
+    for name, trajectory in runs[0].trajectories.items():
+        assert np.array_equal(trajectory.coefficients, runs[1].trajectories[name].coefficients)
+    assert np.array_equal(runs[0].trace.paths.values, runs[1].trace.paths.values)
+    assert not multiprocessing.active_children()

@@ -3,7 +3,6 @@
 import json
 import os
 import pickle
-import threading
 import types
 
 import numpy as np
@@ -184,8 +183,8 @@ def test_an_obstacle_behind_a_robot_is_no_alarm_though_it_was_there_in_the_same_
 def test_a_robot_that_gets_nowhere_is_named_while_the_others_fly_on(monkeypatch):
     monkeypatch.setattr(missions, "FRUITLESS_ROUNDS", 4)
     swarm = Swarm(*prepare(parse_scenario(mapping([]))), Stopwatch())
-    propose = swarm.optimizer.propose
-    monkeypatch.setattr(swarm.optimizer, "propose", lambda orders, _: propose(orders, [1]))
+    propose = swarm.shards.local.optimizer.propose
+    monkeypatch.setattr(swarm.shards.local.optimizer, "propose", lambda orders, _: propose(orders, [1]))
     for round_number in range(6):
         swarm.play_round(swarm.open_round(round_number))
     assert [(event.kind, event.robot) for event in swarm.dispatcher.events] == [(Kind.STUCK, 0)]
@@ -278,7 +277,6 @@ def traffic(robots, seconds, seed=0):
         "obstacles": [box([x - 0.4, y - 0.4, 0], [x + 0.4, y + 0.4, 3]) for x, y in columns.tolist()],
         "partition": {"cells": 4},
         "roadmap": {"spacing": 0.9},
-        "paths": {"lns": False},
         "robots": first,
         "events": events,
     }
@@ -290,8 +288,7 @@ def bytes_held(*stages):
     class Counter(pickle.Pickler):
         def reducer_override(self, value):
             code = isinstance(value, types.FunctionType | types.ModuleType)
-            unnamed = code and "<" in getattr(value, "__qualname__", "<")
-            return (str, ()) if unnamed or isinstance(value, type(threading.Lock())) else NotImplemented
+            return (str, ()) if code and "<" in getattr(value, "__qualname__", "<") else NotImplemented
 
     sizes = []
     Counter(types.SimpleNamespace(write=lambda data: sizes.append(memoryview(data).nbytes))).dump(stages)
@@ -307,9 +304,7 @@ def test_random_traffic_is_safe_starves_nobody_and_does_not_grow(tmp_path, monke
         def play_round(self, state):
             if 0 < state.round <= seconds and state.round % (seconds // 30) == 0:
                 sizes.append(
-                    bytes_held(
-                        self.router, self.planners, self.optimizer, self.gate, self.follower, self.dispatcher
-                    )
+                    bytes_held(self.router, self.shards.local, self.gate, self.follower, self.dispatcher)
                 )
             return super().play_round(state)
 

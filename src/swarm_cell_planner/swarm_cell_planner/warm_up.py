@@ -26,7 +26,9 @@ def warm_up() -> None:
     shunt(graph, tasks, random, 100)
     search_placements(graph, tasks, 100)
     paths, _ = lacam(graph, tasks, random, 100)
-    Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0)).improve(
-        np.ones(2), random, 5000
-    )
+    plan = Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0))
+    plan.improve(np.ones(2), random, 5000)
+    # The first robot rests on the other's goal, and so is evicted.
+    tasks[0] = Task(0, 0, True, distances.to(0))
+    Plan(Table(graph, 64), tasks, [np.array([0]), None], searcher, plan.style).complete()
     segments_meet(pair, pair, pair, pair, pair)

@@ -1,6 +1,5 @@
 """The partitioned roadmap, which the router and all cell planners share."""
 
-import threading
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -84,14 +83,12 @@ class Locator:
         self._all, self._inner = layout.index, layout.inner
         self._off_grid: dict[bytes, int] = {}
         self._state: tuple[SwarmState, Ints, Ints] | None = None
-        self._locating = threading.Lock()
 
     def locate(self, state: SwarmState) -> tuple[Ints, Ints]:
-        """The regions in which the robots' claims end, and those of their goals. Any thread may ask."""
-        with self._locating:
-            if self._state is None or self._state[0] is not state:
-                self._state = state, self.regions_of(state.claims[:, 0, 1]), self.regions_of(state.goals)
-            return self._state[1:]
+        """The regions in which the robots' claims end, and those of their goals."""
+        if self._state is None or self._state[0] is not state:
+            self._state = state, self.regions_of(state.claims[:, 0, 1]), self.regions_of(state.goals)
+        return self._state[1:]
 
     def regions_of(self, places: Floats) -> Ints:
         """The region of each of (n, 3) places, or `NONE` if no vertex can be reached from it."""

@@ -20,6 +20,7 @@ from swarm_sim.record import CpuSeconds, Notice, Refusal, Run, Stuck
 from swarm_sim.stopwatch import Stopwatch
 from swarm_sim.swarm import Swarm
 from swarm_sim.trace import TraceRecorder
+from swarm_sim.workers import processes_for
 from swarm_traj.warm_up import warm_up as warm_up_trajectories
 
 OnRound = Callable[[float, int, int], None]
@@ -34,7 +35,14 @@ def fly_scenario(scenario: Scenario, on_round: OnRound | None = None) -> Run:
         warm_up_paths()
         warm_up_trajectories(world)
         warm_up_gate(world)
-        swarm = Swarm(world, layout, stopwatch)
+        swarm = Swarm(world, layout, stopwatch, processes_for(len(scenario.robots)))
+    try:
+        return _fly(swarm, stopwatch, on_round)
+    finally:
+        swarm.shards.close()
+
+
+def _fly(swarm: Swarm, stopwatch: Stopwatch, on_round: OnRound | None) -> Run:
     log, dispatcher, round_number = _Log(swarm), swarm.dispatcher, 0
     while True:
         began = time.perf_counter()
@@ -44,7 +52,9 @@ def fly_scenario(scenario: Scenario, on_round: OnRound | None = None) -> Run:
             began = time.perf_counter()
         log.take_news()
         if on_round:
-            on_round(round_number * world.timing.period, len(dispatcher.arrivals), len(dispatcher.present))
+            on_round(
+                round_number * swarm.world.timing.period, len(dispatcher.arrivals), len(dispatcher.present)
+            )
         if dispatcher.finished:
             return log.finish(state, stopwatch)
         orders = swarm.play_round(state)
@@ -78,8 +88,7 @@ class _Log:
     def add_round(self, state: SwarmState, orders: Orders, took: float) -> None:
         swarm, now = self._swarm, state.round * self._period
         crowds = np.bincount(swarm.layout.cell_of(state.positions), minlength=swarm.layout.tree.count)
-        paths = {robot: path for planner in swarm.planners for robot, path in planner.paths.items()}
-        self._trace.add(now, took, crowds, orders, paths, corridors_of(swarm.world, orders))
+        self._trace.add(now, took, crowds, orders, swarm.shards.paths, corridors_of(swarm.world, orders))
         self._slowest, self._fullest = max(self._slowest, took), max(self._fullest, int(crowds.max()))
         if swarm.router.excess > self._excess:
             self._excess = swarm.router.excess

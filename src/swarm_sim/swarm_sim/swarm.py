@@ -1,6 +1,5 @@
-"""All stages in one process, on a simulated clock. `Swarm.play_round` is the whole round."""
+"""All stages, on a simulated clock. `Swarm.play_round` is the whole round."""
 
-import dataclasses
 from collections import deque
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from swarm_bridge.dispatch import Dispatcher, round_at
 from swarm_bridge.follower import Follower
 from swarm_bridge.gate import Gate
-from swarm_cell_planner.planner import CellPlanner
-from swarm_core.exchange import Grants, Orders, Proposals, Routes, SwarmState
+from swarm_core.exchange import Grants, Orders, Routes, SwarmState
 from swarm_core.layout import Layout
 from swarm_core.scenario import Box, Hull, NewObstacle
 from swarm_core.world import World
@@ -17,19 +15,19 @@ from swarm_highlevel.router import Router
 from swarm_sim.garbage import garbled
 from swarm_sim.links import Links
 from swarm_sim.preparation import add_obstacles
+from swarm_sim.shards import Question, Shards
 from swarm_sim.stopwatch import Stopwatch
-from swarm_sim.threads import in_threads, threads_for
-from swarm_traj.optimizer import Optimizer
 
 
 class Swarm:
     """The same objects that the ROS nodes wrap. Call `open_round`, `play_round` and `next_round` in turn."""
 
-    def __init__(self, world: World, layout: Layout, stopwatch: Stopwatch) -> None:
+    def __init__(self, world: World, layout: Layout, stopwatch: Stopwatch, processes: int = 1) -> None:
+        """With more `processes` than one, call `shards.close` at the end."""
         self._links, self._stage = Links(world.scenario), stopwatch.stage
         self._obstacles = deque(event for event in world.scenario.events if isinstance(event, NewObstacle))
         self._wrecks: set[int] = set()
-        self._threads = threads_for(len(world.scenario.robots))
+        self._stopwatch, self._processes = stopwatch, processes
         self._start_planners(world, layout)
         self.gate, self.follower = Gate(world), Follower(world.timing)
         self.dispatcher = Dispatcher(world, layout)
@@ -55,7 +53,7 @@ class Swarm:
         """Find the first routes and paths while the drones still hover. Round 0 then only improves them."""
         with self._stage("setup"):
             routes = self.router.update(state)
-            in_threads(self._threads, lambda planner: planner.plan(state, routes), self.planners)
+            self.shards.plan([(cell, state, routes) for cell in range(self.layout.tree.count)])
 
     def play_round(self, state: SwarmState) -> Orders:
         """Plan the round, and settle what the drones fly in it."""
@@ -67,7 +65,7 @@ class Swarm:
         with self._stage("gate"):
             orders = self.gate.issue(grants)
         with self._stage("trajectories"):
-            proposals = self._proposals(orders)
+            proposals = self.shards.propose(orders, links.hearers("orders", orders.robots))
             proposals = garbled(self.world, orders, proposals, links.random)
         with self._stage("gate"):
             delivery = self.gate.commit(links.carry("proposals", [proposals]))
@@ -85,38 +83,27 @@ class Swarm:
 
     def _grants(self, state: SwarmState, routes: list[Routes]) -> list[Grants]:
         """What reaches the gate from the cell planners. Each plans on the last routes that it heard."""
-        carry, cells, states = self._links.carry, range(len(self.planners)), []
+        carry, cells = self._links.carry, range(self.layout.tree.count)
+        questions: list[Question] = []
         for cell in cells:
             for heard in carry(("routes", cell), routes):
                 self._routes[cell] = heard
-            states.append(carry(("state", cell), [state]) if cell in self._routes else [])
-
-        def plan(cell: int) -> list[Grants]:
-            return [self.planners[cell].plan(heard, self._routes[cell]) for heard in states[cell]]
-
-        # The fullest cells go first, so that the threads finish together.
-        order = sorted(cells, key=lambda cell: -len(self.planners[cell].paths))
-        sent = dict(zip(order, in_threads(self._threads, plan, order), strict=True))
-        return [grant for cell in cells for grant in carry(("grants", cell), sent[cell])]
-
-    def _proposals(self, orders: Orders) -> Proposals:
-        hearers = np.array(self._links.hearers("orders", orders.robots), np.int64)
-        shares = np.array_split(hearers, 3 * self._threads - 2)
-        parts = in_threads(
-            self._threads, lambda share: self.optimizer.propose(orders, share.tolist()), shares
-        )
-        columns = {
-            column.name: np.concatenate([getattr(part, column.name) for part in parts])
-            for column in dataclasses.fields(Proposals)
-            if column.name != "round"
-        }
-        return Proposals(orders.round, **columns)
+            if cell in self._routes:
+                questions += [(cell, each, self._routes[cell]) for each in carry(("state", cell), [state])]
+        sent = self.shards.plan(questions)
+        return [
+            grants
+            for cell in cells
+            for grants in carry(("grants", cell), [g for g in sent if g.cell == cell])
+        ]
 
     def _start_planners(self, world: World, layout: Layout) -> None:
         """They rebuild all that they need from the gate's state."""
         self.world, self.layout, cells = world, layout, range(layout.tree.count)
-        self.router, self.optimizer = Router(world, layout), Optimizer(world)
-        self.planners = in_threads(self._threads, lambda cell: CellPlanner(world, layout, cell), cells)
+        self.router, self.shards = (
+            Router(world, layout),
+            Shards(world, layout, self._processes, self._stopwatch),
+        )
         self._routes: dict[int, Routes] = {}
         # Routes, headings and grants refer to the layout that they were made for.
         self._links.clear((link, cell) for link in ("routes", "state", "grants") for cell in cells)
@@ -131,6 +118,7 @@ class Swarm:
             since = min(since, self._obstacles[0].time)
             shapes.append(self._obstacles.popleft().obstacle)
         if shapes:
+            self.shards.close()
             self._start_planners(*add_obstacles(self.world, self.layout, shapes))
             self.gate.set_world(self.world, flown=since - self.gate.round * period)
             self.dispatcher.set_map(self.world, self.layout)
@@ -156,12 +144,9 @@ class Swarm:
         )
         if happens(rate):
             self.router = Router(world, layout)
-        for cell in range(len(self.planners)):
-            if happens(rate):
-                self.planners[cell] = CellPlanner(world, layout, cell)
-                self._routes.pop(cell, None)
-        if happens(rate):
-            self.optimizer = Optimizer(world)
+        cells = [cell for cell in range(layout.tree.count) if happens(rate)]
+        self._routes = {cell: routes for cell, routes in self._routes.items() if cell not in cells}
+        self.shards.restart(cells, optimizer=happens(rate))
         if happens(rate):
             old, self.gate, flying = self.gate, Gate(world), self.follower.close(self.gate.round)
             self.gate.restore(

@@ -1,6 +1,5 @@
 """The trajectory optimizer: from a round's orders to new trajectories."""
 
-import threading
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,13 +13,12 @@ from swarm_traj.qp import TrajectoryProblem
 
 
 class Optimizer:
-    """Plans for any robots, from any threads. It remembers nothing that the next orders do not replace."""
+    """Plans for any robots. It remembers nothing that the next orders do not replace."""
 
     def __init__(self, world: World) -> None:
         self.world = world
         self._problem = TrajectoryProblem(world)
         self._prepared: tuple[Orders, References] | None = None
-        self._preparing = threading.Lock()
 
     def propose(self, orders: Orders, robots: Iterable[int]) -> Proposals:
         """New trajectories for those of the robots that are settled and have somewhere to go."""
@@ -47,11 +45,9 @@ class Optimizer:
 
     def _plan(self, orders: Orders, row: int, granted: Floats) -> tuple[int, Floats] | None:
         """End on the farthest stop within reach. The committed trajectory ends on the first, the claim."""
-        with self._preparing:
-            if self._prepared is None or self._prepared[0] is not orders:
-                self._prepared = orders, references_of(self.world, orders)
-            references = self._prepared[1]
-        corridor = corridor_of(self.world, references, row)
+        if self._prepared is None or self._prepared[0] is not orders:
+            self._prepared = orders, references_of(self.world, orders)
+        corridor = corridor_of(self.world, self._prepared[1], row)
         for stop in reversed(range(len(granted))):
             if (points := self._problem.solve(orders.committed[row], corridor, granted[stop])) is not None:
                 return stop, points

@@ -13,6 +13,7 @@ from swarm_sim.bench.jobs import JobFailed, Result
 from swarm_sim.bench.trials import Trial
 from swarm_sim.check import check_run
 from swarm_sim.flight import fly_scenario
+from swarm_sim.workers import processes_for
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ def _fly(trial: Trial) -> Result:
     scenario = trial.scenario
     moments = [time.perf_counter()]
     run = fly_scenario(scenario, lambda *_: moments.append(time.perf_counter()))
-    peak = _peak_memory()
+    # The pages that the other processes share with this one count again, so this is an upper bound.
+    others = 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    peak = _peak_memory() + (processes_for(len(scenario.robots)) - 1) * others
     result = trial.figures(run, check_run(run))
     shares = max(run.summary.robots * run.summary.rounds, 1)
     return result | {

@@ -30,12 +30,15 @@ def fly_timed(scenario: Scenario) -> Run:
         warm_up_trajectories(world)
         warm_up_gate(world)
         swarm = Swarm(world, layout, effort.stopwatch)
-    # A cell is planned on one thread, beside other cells. The trajectories are one call, which may use many.
     _watch(swarm.router, "update", lambda _, took: effort.add("routing", took))
-    for planner in swarm.planners:
+    for planner in swarm.shards.local.planners.values():
         _watch(planner, "plan", lambda grants, took: effort.add("paths", took, int(not grants.guests.all())))
     optimized: list[int] = []
-    _watch(swarm.optimizer, "propose", lambda new, _: optimized.append(len(new.robots) + len(new.failed)))
+    _watch(
+        swarm.shards.local.optimizer,
+        "propose",
+        lambda new, _: optimized.append(len(new.robots) + len(new.failed)),
+    )
 
     pieces, number, fullest = FlownPieces(world.timing), 0, 0
     while True:
