@@ -21,7 +21,7 @@ BLOCKED_ROUNDS = 4
 """A robot held up this long by another cell's robot is reported, so that the cells are planned as one."""
 SWARM_WORK = 300_000
 """Search nodes that LNS may use in a round, shared out among the swarm's robots."""
-LNS_WORK = 400, 6_000
+LNS_WORK = 200, 6_000
 """The least and the most of that for one robot."""
 
 

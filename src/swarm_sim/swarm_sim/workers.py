@@ -1,5 +1,6 @@
 """Objects that work side by side: the first in this process, and each other in a forked one."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -34,6 +35,8 @@ class Workers(Generic[Worker]):
         self._stopwatch = stopwatch
         self._pipes: list[Connection] = []
         self._processes: list[multiprocessing.process.BaseProcess] = []
+        if count > 1:
+            gc.freeze()  # A full collection would stall a round, and copy the pages that are shared.
         for index in range(1, count):
             ours, theirs = multiprocessing.Pipe()
             self._pipes.append(ours)
@@ -70,6 +73,8 @@ class Workers(Generic[Worker]):
             pipe.close()
             process.kill()
             process.join()
+        if self._processes:
+            gc.unfreeze()
 
 
 def _serve(make: Callable[[int], object], index: int, pipe: Connection, parents: list[Connection]) -> None:
