@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import resource
 import types
 
 import numpy as np
@@ -12,7 +13,7 @@ import yaml
 from swarm_bridge import missions
 from swarm_bridge.dispatch import Kind
 from swarm_core.scenario_file import dump_scenario, parse_scenario
-from swarm_sim import flight
+from swarm_sim import flight, flown_pieces
 from swarm_sim.check import check_run
 from swarm_sim.cli import main
 from swarm_sim.flight import fly_scenario
@@ -298,7 +299,8 @@ def bytes_held(*stages):
 def test_random_traffic_is_safe_starves_nobody_and_does_not_grow(tmp_path, monkeypatch):
     """SWARM_TRAFFIC="50 3600" gives the figures in docs/lifelong.md."""
     robots, seconds = map(int, os.environ.get("SWARM_TRAFFIC", "12 60").split())
-    sizes = []
+    sizes, peaks = [], []
+    monkeypatch.setattr(flown_pieces, "MOST_BYTES", 100_000)
 
     class Weighed(flight.Swarm):
         def play_round(self, state):
@@ -306,6 +308,7 @@ def test_random_traffic_is_safe_starves_nobody_and_does_not_grow(tmp_path, monke
                 sizes.append(
                     bytes_held(self.router, self.shards.local, self.gate, self.follower, self.dispatcher)
                 )
+                peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
             return super().play_round(state)
 
     monkeypatch.setattr(flight, "Swarm", Weighed)
@@ -313,6 +316,7 @@ def test_random_traffic_is_safe_starves_nobody_and_does_not_grow(tmp_path, monke
     assert main(["run", str(tmp_path / "s.yaml"), "--out", str(tmp_path / "run"), "--no-report"]) == 0
     assert main(["check", str(tmp_path / "run")]) == 0
     print("the planner's memory, MB:", *(f"{size / 1e6:.2f}" for size in sizes))
+    print("the process's peak so far, kB:", *peaks)
     assert (
         json.loads((tmp_path / "run" / "summary.json").read_text())["goals_reached"] > robots * seconds / 20
     )

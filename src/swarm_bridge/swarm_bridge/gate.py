@@ -66,7 +66,7 @@ class Gate:
         if len(self.ledger.robots) or any(world.faults_of(places)) or overlapping(world, places):
             raise ValueError("the gate must be empty, and the places free and apart")
         resting = bezier.resting(places, world.timing.horizon)
-        self.ledger = Ledger.of(robots, np.full(len(places), NONE), resting)
+        self.ledger, self._orders = Ledger.of(robots, np.full(len(places), NONE), resting), None
 
     def set_world(self, world: World, flown: float | None = None) -> None:
         """Change the map, at any time. Robots whose trajectories it cuts brake from the next round on.

@@ -1,6 +1,9 @@
 """Collects what each robot flies, round by round, into its trajectory."""
 
+import pickle
+import weakref
 from dataclasses import dataclass, field
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
@@ -9,6 +12,9 @@ from swarm_core import bezier
 from swarm_core.arrays import Floats
 from swarm_core.timing import Timing
 from swarm_sim.record import Trajectory
+
+MOST_BYTES = 1 << 23
+"""Kept in memory. A longer flight goes to a temporary file, so that it can last for any time."""
 
 
 @dataclass
@@ -21,7 +27,8 @@ class _Track:
 class FlownPieces:
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self._tracks: dict[int, _Track] = {}
+        self._rounds, self._spool = 0, SpooledTemporaryFile(MOST_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._spool.close)
         self._present: set[int] = set()
         self.leave_times: dict[int, float] = {}
 
@@ -33,16 +40,22 @@ class FlownPieces:
         if rest := rounds * timing.per_round - count:
             points = np.concatenate([points, bezier.resting(points[:, -1, -1], 1)], axis=1)
             durations.append(rest * timing.piece_duration)
-        for robot, pieces in zip(robots.tolist(), points.copy(), strict=True):
-            track = self._tracks.setdefault(robot, _Track(first * timing.period))
-            track.pieces.append(pieces)
-            track.durations += durations
+        pickle.dump((first * timing.period, robots, points, durations), self._spool)
+        self._rounds += 1
         self.leave_times |= dict.fromkeys(self._present.difference(robots.tolist()), first * timing.period)
         self._present = set(robots.tolist())
 
     def trajectories(self) -> dict[int, Trajectory]:
         """By robot, without the pieces at the end that only rest."""
-        return {robot: _trajectory(track) for robot, track in sorted(self._tracks.items())}
+        tracks: dict[int, _Track] = {}
+        self._spool.seek(0)
+        for _ in range(self._rounds):
+            time, robots, points, durations = pickle.load(self._spool)
+            for robot, pieces in zip(robots.tolist(), points, strict=True):
+                track = tracks.setdefault(robot, _Track(time))
+                track.pieces.append(pieces)
+                track.durations += durations
+        return {robot: _trajectory(track) for robot, track in sorted(tracks.items())}
 
 
 def _trajectory(track: _Track) -> Trajectory:

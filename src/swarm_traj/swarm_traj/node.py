@@ -1,6 +1,5 @@
 """The trajectory optimizers: a node for each robot. A process runs every `shards`-th of them."""
 
-from functools import partial
 from typing import Any
 
 from swarm_core.exchange import Orders
@@ -18,7 +17,7 @@ class Optimizers:
         self._process = process
         self._shard, self._shards = process.parameter("shard", 0), process.parameter("shards", 1)
         self._optimizer: Optimizer | None = None
-        self._orders: Orders | None = None
+        self._publishers: dict[int, Any] = {}
         on_world(process.node, self._on_world)
 
     def _on_world(self, world: World) -> None:
@@ -28,17 +27,16 @@ class Optimizers:
         warm_up(world)
         for robot in range(self._shard, len(world.scenario.robots), self._shards):
             node = self._process.add_node(f"optimizer_{world.scenario.robots[robot].name}")
-            answer = partial(self._on_orders, robot, topics.PROPOSALS.publisher(node))
-            self._process.receive(topics.ORDERS, Orders, answer, node)
+            self._publishers[robot] = topics.PROPOSALS.publisher(node)
             self._process.report(OK, "ready", node)
+        # With a subscription for each node, the cost of reading the orders would grow with robots squared.
+        self._process.receive(topics.ORDERS, Orders, self._on_orders)
 
-    def _on_orders(self, robot: int, publisher: Any, orders: Orders, _: Any) -> None:
+    def _on_orders(self, orders: Orders, _: Any) -> None:
         assert self._optimizer is not None
-        # Given the same object, the optimizer derives what all robots have in common only once.
-        if self._orders is None or self._orders.round != orders.round:
-            self._orders = orders
-        proposals = self._optimizer.propose(self._orders, [robot])
-        publisher.publish(to_message(proposals, topics.PROPOSALS.type, answered=[robot]))
+        for robot, publisher in self._publishers.items():
+            proposals = self._optimizer.propose(orders, [robot])
+            publisher.publish(to_message(proposals, topics.PROPOSALS.type, answered=[robot]))
 
 
 def main() -> None:
