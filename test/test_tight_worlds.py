@@ -18,6 +18,7 @@ ONCE_FAILED = {
     35: "a crowded cell that has no plan, and must give up early",
     65: "a cramped cell whose only plan is very long",
     243: "a niche off a small room, which is the only place to wait",
+    680: "a goal that three share in a tube, where reaching a place in the queue is no progress",
 }
 
 

@@ -29,12 +29,14 @@ def solve_tight(
     effort: int,
     visiting: Sequence[int] = (),
     on_grid: Bools | None = None,
+    queuing: Sequence[int] = (),
 ) -> tuple[list[Path], Trouble]:
     """Paths to the goals; or else the reason, with paths that bring as many robots home as it could.
 
     All budgets grow with `effort`, and with enough of it the answer is a plan or a proof. At 0 it only
     tries the quick rules.
-    The `visiting` robots have further goals, so it is progress if one of them alone arrives.
+    The `visiting` robots have further goals, so it is progress if one of them alone arrives,
+    unless it is `queuing`: sent only to a place where it waits for its turn.
     `on_grid` (vertices,) tells the roadmap's own vertices from starts, goals and local goals.
     """
     best, work = _by_rules(graph, tasks, random, effort), SHUNTING_WORK * max(effort, 1)
@@ -52,9 +54,10 @@ def solve_tight(
     if not (left := _left_by(tasks, best)):
         return best, Trouble.NO_TROUBLE
 
-    if not effort or set(visiting) - set(left):
+    due = [robot for robot in visiting if robot not in queuing]
+    if not effort or set(due) - set(left):
         return best, Trouble.GAVE_UP
-    for robot in visiting[:LARGEST_GROUP]:
+    for robot in due[:LARGEST_GROUP]:
         if robot not in _left_by(tasks, paths := shunt(graph, tasks, random, work, [robot])):
             return paths, Trouble.GAVE_UP
     group = _hopeless_group(graph, tasks, left, PLACEMENTS * effort)

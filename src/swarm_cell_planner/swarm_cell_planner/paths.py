@@ -51,6 +51,8 @@ class PathKeeper:
         self.paths: dict[int, Path] = {}
         self.visiting: set[int] = set()
         """The robots whose goal is not their last."""
+        self.queuing: set[int] = set()
+        """The robots that are sent to wait beside their goal."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
         self._searcher, self._work = Searcher(), work
         self._goals: dict[int, bytes] = {}
@@ -126,8 +128,7 @@ class PathKeeper:
             plan = plan_of([kept.get(robot) for robot in tasks])
             if plan.complete():
                 return plan
-        visiting = [index for index, robot in enumerate(tasks) if robot in self.visiting]
-        return plan_of([*self._from_scratch(district, wanted, visiting)])
+        return plan_of([*self._from_scratch(district, list(tasks), wanted)])
 
     def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
         """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
@@ -149,7 +150,7 @@ class PathKeeper:
                 robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
             }
 
-    def _from_scratch(self, district: District, tasks: list[Task], visiting: list[int]) -> list[Path]:
+    def _from_scratch(self, district: District, robots: list[int], tasks: list[Task]) -> list[Path]:
         # A part of the roadmap gives up early, since its team then grows.
         graph, effort = district.graph, 1 << min(self._failures, RETRIES) if district.team.all() else 0
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
@@ -159,7 +160,13 @@ class PathKeeper:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
-            paths, self._trouble = solve_tight(graph, tasks, self._random, effort, visiting, district.restful)
+            visiting, queuing = (
+                [index for index, robot in enumerate(robots) if robot in kind]
+                for kind in (self.visiting, self.queuing)
+            )
+            paths, self._trouble = solve_tight(
+                graph, tasks, self._random, effort, visiting, district.restful, queuing
+            )
             self._tight_rounds = max(map(len, paths))
         if self._trouble:
             self._failures, self._retry_in = self._failures + (effort > 0), max(map(len, paths)) + 3

@@ -67,6 +67,7 @@ class CellPlanner:
             )
             guests[member.robot] = member.task, min(round(float(approach) / district.graph.step_cost), 8)
         self._keeper.visiting = set(state.robots[~state.stays].tolist())
+        self._keeper.queuing = {member.robot for member in residents if member.queuing}
         courses = self._keeper.update(
             district, {member.robot: member.task for member in residents}, beyond, guests
         )

@@ -27,6 +27,8 @@ class Member:
     heading: int = NONE
     way_on: float = 0.0
     trouble: Trouble = Trouble.NO_TROUBLE
+    queuing: bool = False
+    """Its task ends short of its goal, at a place where it waits."""
 
     @property
     def to_go(self) -> float:
@@ -91,15 +93,8 @@ class Roster:
             elif robot in resting or not guest:
                 goal = resting.get(robot, start)
                 trouble = Trouble.IMPOSSIBLE if robot in lost else Trouble.NO_TROUBLE
-                members.append(
-                    Member(
-                        robot,
-                        row,
-                        guest,
-                        Task(start, goal, True, district.distances.to(goal)),
-                        trouble=trouble,
-                    )
-                )
+                task = Task(start, goal, True, district.distances.to(goal))
+                members.append(Member(robot, row, guest, task, trouble=trouble, queuing=goal != goals[row]))
         return members
 
     def _entering(self, district: District, state: SwarmState, regions: Ints, ours: Bools) -> dict[int, int]:
