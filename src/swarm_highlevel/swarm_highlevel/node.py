@@ -14,6 +14,7 @@ from swarm_core.ros.world import world_from
 from swarm_core.scenario import NewGoals
 from swarm_highlevel.layout import build_layout
 from swarm_highlevel.router import Router
+from swarm_highlevel.warm_up import warm_up
 
 
 class RouterNode:
@@ -44,6 +45,8 @@ class RouterNode:
                 raise
             self._process.warn(f"the changed map gives no roadmap, so the old one stays: {error}")
             return
+        if scenario.routing.influx_limit is not None:
+            warm_up()
         packed = layout_message(layout)
         self._layouts.publish(packed)
         self._router, self._layout_id = Router(world, layout), packed.id

@@ -15,6 +15,7 @@ from swarm_core.world import World
 
 COASTING = 0.05
 """s for which a drone flies on at the velocity of its last setpoint."""
+UNIT_MOVE = Stretch(0.0, straight(np.zeros((1, 3)), np.ones((1, 3))), 1.0)
 
 
 def builtin_pads(world: World) -> Floats:
@@ -43,16 +44,19 @@ class BuiltinDrones:
         self._pads, self._tracker, self._now = pads, tracker, 0.0
         self._positions, self._velocities = pads.copy(), np.zeros_like(pads)
         self._streamed_at = 0.0
-        self._moves: dict[int, Stretch] = {}
+        self._ways = np.zeros((len(pads), 2, 3))
+        """Where each drone's own move begins and ends, m."""
+        self._begins, self._durations = np.zeros((2, len(pads)))
+        """s. A drone that has no move of its own has a duration of 0."""
 
     def poll(self, now: float) -> None:
         """Move on to this time, and tell the tracker."""
         self._now = now
-        for drone, move in self._moves.items():
-            self._positions[drone] = move.at(np.array([now]))[0, 0]
-        self._moves = {
-            drone: move for drone, move in self._moves.items() if now < move.start + move.piece_duration
-        }
+        if len(moving := np.flatnonzero(self._durations)):
+            elapsed = (now - self._begins[moving]) / self._durations[moving]
+            shares, ways = UNIT_MOVE.at(elapsed).reshape(-1, 3), self._ways[moving]
+            self._positions[moving] = (1 - shares) * ways[:, 0] + shares * ways[:, 1]
+            self._durations[moving[elapsed >= 1]] = 0.0
         coasted = self._positions + self._velocities * min(now - self._streamed_at, COASTING)
         for drone, (x, y, z) in enumerate(coasted.tolist()):
             self._tracker.see(drone, now, (x, y, z), Source.ON_BOARD)
@@ -80,4 +84,5 @@ class BuiltinDrones:
 
     def _move(self, drone: int, goal: Floats, duration: float) -> None:
         self._velocities[drone] = 0.0
-        self._moves[drone] = Stretch(self._now, straight(self._positions[drone, None], goal[None]), duration)
+        self._ways[drone] = self._positions[drone], goal
+        self._begins[drone], self._durations[drone] = self._now, duration
