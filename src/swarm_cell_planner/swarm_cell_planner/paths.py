@@ -174,16 +174,10 @@ class PathKeeper:
 
     def _style(self, graph: Graph) -> Style:
         window = round(self._round_distance / graph.step_cost) + 2
-        penalty = CROWDING * self._round_distance if self._idle_rounds < PATIENCE else 0.0
-        if self._tight_rounds > 0:
-            penalty = 0.0  # It would break up the convoys that get robots through a tunnel soonest.
-        return Style(
-            self._settings.refine_suboptimality,
-            penalty,
-            window,
-            GREED,
-            REST if self._idle_rounds < PATIENCE else 0.0,
-        )
+        patient = self._idle_rounds < PATIENCE
+        # The penalty would break up the convoys that get robots through a tunnel soonest.
+        penalty = CROWDING * self._round_distance if patient and self._tight_rounds <= 0 else 0.0
+        return Style(self._settings.refine_suboptimality, penalty, window, GREED, REST if patient else 0.0)
 
     def _fit_in(self, plan: Plan, guests: dict[int, tuple[Task, int]]) -> dict[int, Course]:
         courses, table = {}, plan.table

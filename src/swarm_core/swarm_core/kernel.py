@@ -30,10 +30,9 @@ def lean_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    """numba notices a change only in the file that defines a kernel, and would keep running stale
-    copies of the kernels that it calls from other files. The name under which it is cached
-    therefore includes a digest of those files.
-    """
+    # numba notices a change only in the file that defines a kernel, and would keep running stale
+    # copies of the kernels that it calls from other files. The name under which it is cached
+    # therefore includes a digest of those files.
     module = function.__module__
     if module not in _digests:
         imported = {value.__module__ for value in function.__globals__.values() if _is_kernel(value)}
