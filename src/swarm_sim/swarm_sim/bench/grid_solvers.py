@@ -1,7 +1,9 @@
 """Our discrete solver and pymapf on a classical grid. Each reports its plans as it finds them."""
 
+import signal
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,23 +87,38 @@ def solve_pymapf(problem: GridProblem, seed: int, budget: float) -> Record:
 
     race, first = _Race(budget), {"seed": seed, "time_limit": PATIENCE}
     solver = pymapf.get_solver("lns", initial="lacam", initial_kwargs=first, time_limit=None, seed=seed)
-    operators = solver.operators
-
-    def stop_in_time() -> Any:
-        """It is asked in every iteration. pymapf's own limit would count other processes' time too."""
-        if race.over:
-            solver.iterations = 0
-        return operators()
 
     def observe(event: Any) -> None:
         if event.kind == "expand":
             race.found(event["paths"])
 
-    solver.operators = stop_in_time
     ends = enumerate(zip(problem.starts.tolist(), problem.goals.tolist(), strict=True))
     agents = [pymapf.Agent(str(number), tuple(start), tuple(goal)) for number, (start, goal) in ends]
-    solver.solve(pymapf.MAPFProblem(pymapf.GridMap(problem.blocked.tolist()), agents), observer=observe)
+    # Its own limit would count other processes' time too, and one of its searches can run for ever.
+    with _until_over(race):
+        solver.solve(pymapf.MAPFProblem(pymapf.GridMap(problem.blocked.tolist()), agents), observer=observe)
     return race.record(lambda paths: [np.array(paths[agent.name]) for agent in agents])
+
+
+class _Over(BaseException):
+    """Not an `Exception`, which the interrupted code might catch."""
+
+
+@contextmanager
+def _until_over(race: _Race) -> Iterator[None]:
+    def look(*_: object) -> None:
+        if race.over:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            raise _Over
+
+    before = signal.signal(signal.SIGPROF, look)
+    try:
+        with suppress(_Over):
+            signal.setitimer(signal.ITIMER_PROF, 0.05, 0.05)
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
 
 
 SOLVERS = {OURS: solve_ours, "pymapf": solve_pymapf}

@@ -158,7 +158,6 @@ def _room(name: str, cells: int, seed: int) -> tuple[World, Layout, SwarmState]:
     """The jobs of one seed share it, since it takes longer than they do."""
     world, layout = prepare(_scenario(name, cells, seed))
     gate = Gate(world)
-    for number, robot in enumerate(world.scenario.robots):
-        gate.join(number, np.array(robot.start))
+    gate.begin(np.array([robot.start for robot in world.scenario.robots], np.float64))
     goals = np.array([robot.goals[-1] for robot in world.scenario.robots])
     return world, layout, dataclasses.replace(gate.open_round(0), goals=goals)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import itertools
+import types
 
 import numpy as np
 import pytest
@@ -108,3 +109,12 @@ def test_routes_pass_if_they_arrive_within_the_bound_and_own_up_to_their_excess(
     offsets, regions = offsets_of(list(map(len, routes))), np.array(sum(routes, ()))
     published = Routes(0, np.arange(2), offsets, regions, np.arange(5), claimed)
     assert judge_routes(graph, published, np.array([(0, 3)] * 2), 1, 2.0)["passed"] == passed
+
+
+def test_a_peer_that_never_returns_is_given_up(monkeypatch):
+    pymapf = pytest.importorskip("pymapf")
+    endless = types.SimpleNamespace(solve=lambda *_, **__: any(False for _ in itertools.count()))
+    monkeypatch.setattr(pymapf, "get_solver", lambda *_, **__: endless)
+    monkeypatch.setattr(grid_solvers, "PATIENCE", 0.1)
+    ends = np.array([[0, 0], [0, 3]])
+    assert grid_solvers.solve_pymapf(GridProblem(BLOCKED, ends, ends[::-1]), 0, 0.1).first is None
