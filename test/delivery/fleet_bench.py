@@ -57,13 +57,7 @@ class FleetPlanners(Planners):
         if tick.epoch != self._epoch:
             self._epoch = tick.epoch
             dispatcher.roll_back(tick.flown)
-        for robot in set(gate.ledger.robots.tolist()) - {*confirmation.robots, *tick.joiners}:
-            gate.leave(robot)
-        for robot, place in zip(tick.joiners.tolist(), tick.join_positions, strict=True):
-            if robot not in gate.ledger.robots:
-                gate.join(robot, place)
-        gate.holding = tick.hold
-        opened = gate.open_round(tick.round)
+        opened = self._open(tick)
         dispatcher.muster(tick.round, self.bench.swarm.roles, roster.places)
         goals, stays = opened.goals.copy(), opened.stays.copy()
         if tick.mission and not tick.hold:
@@ -75,9 +69,7 @@ class FleetPlanners(Planners):
                 gate.set_goal(robot, goals[row], bool(stays[row]))
         state, self.finished = gate.state(), tick.mission and dispatcher.finished
         roster.hear(state)
-        routes = self.router.update(state)
-        orders = gate.issue([planner.plan(state, routes) for planner in self.cells])
-        return state, gate.commit([self.optimizer.propose(orders, orders.robots.tolist())])
+        return state, self._plan(state)
 
     def _start(self):
         self.world = dataclasses.replace(self.world, scenario=self.bench.scenario)

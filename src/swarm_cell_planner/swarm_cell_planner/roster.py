@@ -87,7 +87,7 @@ class Roster:
         for row, start in (starts | entering).items():
             robot, guest = int(state.robots[row]), row in entering
             if (chosen := exits.get(robot)) is not None:
-                goal = int(district.members.searchsorted(chosen.local_goal))
+                goal = int(district.local(np.array(chosen.local_goal)))
                 task = Task(start, goal, False, district.distances.to(goal))
                 members.append(Member(robot, row, guest, task, chosen.local_goal, chosen.way_on))
             elif robot in resting or not guest:

@@ -60,11 +60,11 @@ class Shards:
         """Each robot's path in the last plan, for display: (p, 3), m."""
 
     def plan(self, questions: list[Question]) -> list[Grants]:
-        """An answer to each question, cell by cell."""
+        """An answer to each question. Those of one cell keep their order."""
         answers = self._workers.call(Shard.plan, [(questions,)] * self._count)
         by_cell = {cell: paths for _, each in answers for cell, paths in each.items()}
         self.paths = {robot: path for cell in sorted(by_cell) for robot, path in by_cell[cell].items()}
-        return sorted((each for grants, _ in answers for each in grants), key=lambda grants: grants.cell)
+        return [each for grants, _ in answers for each in grants]
 
     def propose(self, orders: Orders, robots: Sequence[int]) -> Proposals:
         shares = np.array_split(np.array(robots, np.int64), self._count)

@@ -51,13 +51,7 @@ class Planners:
             for number, robot in enumerate(self.scenario.robots):
                 self.missions.send(number, robot.goals)
         gate.confirm(confirmation)
-        for robot in set(gate.ledger.robots.tolist()) - {*confirmation.robots, *tick.joiners}:
-            gate.leave(robot)
-        for robot, place in zip(tick.joiners.tolist(), tick.join_positions, strict=True):
-            if robot not in gate.ledger.robots:
-                gate.join(robot, place)
-        gate.holding = tick.hold
-        opened = gate.open_round(tick.round)
+        opened = self._open(tick)
         for assignment in self.missions.update(opened) if tick.mission else ():
             gate.set_goal(assignment.robot, assignment.goal, assignment.stay)
         for row, robot in enumerate(gate.ledger.robots.tolist()):
@@ -68,9 +62,22 @@ class Planners:
         self.finished = tick.mission and bool(
             not self.missions.unfinished(state) or self.missions.stuck(state)
         )
+        return state, self._plan(state)
+
+    def _open(self, tick):
+        gate, confirmation = self.gate, tick.confirmation
+        for robot in set(gate.ledger.robots.tolist()) - {*confirmation.robots, *tick.joiners}:
+            gate.leave(robot)
+        for robot, place in zip(tick.joiners.tolist(), tick.join_positions, strict=True):
+            if robot not in gate.ledger.robots:
+                gate.join(robot, place)
+        gate.holding = tick.hold
+        return gate.open_round(tick.round)
+
+    def _plan(self, state):
         routes = self.router.update(state)
-        orders = gate.issue([planner.plan(state, routes) for planner in self.cells])
-        return state, gate.commit([self.optimizer.propose(orders, orders.robots.tolist())])
+        orders = self.gate.issue([planner.plan(state, routes) for planner in self.cells])
+        return self.gate.commit([self.optimizer.propose(orders, orders.robots.tolist())])
 
     def _start(self):
         world, layout = self.world, self._layout
