@@ -29,7 +29,12 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def summing_kernel(function: Function) -> Function:
+    """A lean kernel that may add in any order, and so several terms at a time."""
+    return _compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, **options: object) -> Function:
     # numba notices a change only in the file that defines a kernel, and would keep running stale
     # copies of the kernels that it calls from other files. The name under which it is cached
     # therefore includes a digest of those files.

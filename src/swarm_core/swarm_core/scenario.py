@@ -129,7 +129,7 @@ class TrajectorySettings:
     """`piece_duration` is the paper's Δt. A round is a whole number of pieces."""
 
     piece_duration: Annotated[float, Range(0.05, 10)] = 0.5
-    solver: Literal["daqp", "osqp"] = "daqp"
+    solver: Literal["builtin", "daqp", "osqp"] = "builtin"
 
 
 @dataclass(frozen=True)

@@ -75,14 +75,21 @@ def references_of(world: World, orders: Orders) -> References:
 
 def corridor_of(world: World, references: References, index: int) -> Corridor:
     """The corridor of the robot in row `index` of the orders."""
-    points, starts, lows, highs, near_offsets, near = references
-    others = near[near_offsets[index] : near_offsets[index + 1]]
-    planes, counts = _planes(world.obstacles, world.half(), points, starts, lows, highs, index, others)
-    return Corridor(*_by_piece(planes, counts, world.timing.horizon))
+    return build_corridor(world.obstacles, world.half(), references, index, world.timing.horizon)
 
 
 @kernel
-def _by_piece(planes: Floats, counts: Ints, pieces: int) -> tuple[Ints, Floats]:
+def build_corridor(
+    obstacles: Obstacles, half: Vector, references: References, index: int, pieces: int
+) -> Corridor:
+    points, starts, lows, highs, near_offsets, near = references
+    others = near[near_offsets[index] : near_offsets[index + 1]]
+    planes, counts = _planes(obstacles, half, points, starts, lows, highs, index, others)
+    return _by_piece(planes, counts, pieces)
+
+
+@kernel
+def _by_piece(planes: Floats, counts: Ints, pieces: int) -> Corridor:
     """The appended pieces all have the planes of the last reference."""
     offsets = np.zeros(pieces + 1, np.int64)
     for piece in range(pieces):
@@ -92,7 +99,7 @@ def _by_piece(planes: Floats, counts: Ints, pieces: int) -> tuple[Ints, Floats]:
         for index in range(offsets[piece + 1] - offsets[piece]):
             for column in range(4):
                 flat[offsets[piece] + index, column] = planes[min(piece, len(counts) - 1), index, column]
-    return offsets, flat
+    return Corridor(offsets, flat)
 
 
 @lean_kernel

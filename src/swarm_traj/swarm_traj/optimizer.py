@@ -4,51 +4,90 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from swarm_core import bezier
-from swarm_core.arrays import Floats
-from swarm_core.exchange import Orders, Proposals
+from swarm_core.arrays import Floats, Ints
+from swarm_core.exchange import NONE, Orders, Proposals
+from swarm_core.kernel import kernel
+from swarm_core.obstacles import Obstacles
+from swarm_core.vectors import Vector
 from swarm_core.world import World
-from swarm_traj.corridor import References, corridor_of, references_of
-from swarm_traj.qp import TrajectoryProblem
+from swarm_traj.corridor import References, build_corridor, corridor_of, references_of
+from swarm_traj.program import Model, model_of
+from swarm_traj.qp import Workspace, solve, solve_with, workspace_for
+from swarm_traj.solvers import LIBRARIES, Solver
 
 
 class Optimizer:
     """Plans for any robots. It remembers nothing that the next orders do not replace."""
 
     def __init__(self, world: World) -> None:
-        self.world = world
-        self._problem = TrajectoryProblem(world)
+        self.world, self._model = world, model_of(world)
+        self._space = workspace_for(self._model)
         self._prepared: tuple[Orders, References] | None = None
 
     def propose(self, orders: Orders, robots: Iterable[int]) -> Proposals:
-        """New trajectories for those of the robots that are settled and have somewhere to go."""
-        rows, stops, trajectories, failed = [], [], [], []
-        for row in np.flatnonzero(np.isin(orders.robots, list(robots)) & orders.settled).tolist():
-            granted = orders.stops[orders.offsets[row] : orders.offsets[row + 1]]
-            # With no way left to go, a longer horizon would only put off the arrival.
-            if len(granted) == 1 and granted[0, 0].tolist() == granted[0, 1].tolist():
-                continue
-            if (found := self._plan(orders, row, granted)) is None:
-                failed.append(row)
-                continue
-            rows.append(row)
-            stops.append(found[0])
-            trajectories.append(found[1])
+        """New trajectories for those of the robots that are settled and have somewhere to go.
+
+        Each ends on the farthest stop within reach. The committed one ends on the first, the claim.
+        """
+        claims = orders.stops[orders.offsets[:-1]]
+        # With no way left to go, a longer horizon would only put off the arrival.
+        going = (np.diff(orders.offsets) > 1) | (claims[:, 0] != claims[:, 1]).any(axis=1)
+        rows = np.flatnonzero(np.isin(orders.robots, list(robots)) & orders.settled & going)
+        stops, points = np.full(len(rows), NONE), orders.committed[rows]
+        if len(rows):
+            self._plan(orders, rows, stops, points)
+        found = stops != NONE
         return Proposals(
             round=orders.round,
-            robots=orders.robots[rows],
-            parents=orders.parents[rows],
-            points=np.array(trajectories).reshape(-1, self.world.timing.horizon, bezier.POINTS, 3),
-            stops=np.array(stops, np.int64),
-            failed=orders.robots[failed],
+            robots=orders.robots[rows[found]],
+            parents=orders.parents[rows[found]],
+            points=points[found],
+            stops=stops[found],
+            failed=orders.robots[rows[~found]],
         )
 
-    def _plan(self, orders: Orders, row: int, granted: Floats) -> tuple[int, Floats] | None:
-        """End on the farthest stop within reach. The committed trajectory ends on the first, the claim."""
+    def _plan(self, orders: Orders, rows: Ints, stops: Ints, points: Floats) -> None:
+        """Replace the rows' committed `points`, and note the `stops` on which they end."""
+        world = self.world
         if self._prepared is None or self._prepared[0] is not orders:
-            self._prepared = orders, references_of(self.world, orders)
-        corridor = corridor_of(self.world, self._prepared[1], row)
+            self._prepared = orders, references_of(world, orders)
+        references = self._prepared[1]
+        if library := LIBRARIES.get(world.scenario.trajectory.solver):
+            for index, row in enumerate(rows.tolist()):
+                stops[index] = self._plan_with(library, orders, references, row, points[index])
+        else:
+            _plan_all(
+                self._model, self._space, world.obstacles, world.half(), references,
+                np.array(orders.offsets), np.array(orders.stops), rows, stops, points,
+            )  # fmt: skip
+
+    def _plan_with(
+        self, library: Solver, orders: Orders, references: References, row: int, points: Floats
+    ) -> int:
+        corridor = corridor_of(self.world, references, row)
+        granted = np.array(orders.stops[orders.offsets[row] : orders.offsets[row + 1]])
         for stop in reversed(range(len(granted))):
-            if (points := self._problem.solve(orders.committed[row], corridor, granted[stop])) is not None:
-                return stop, points
-        return None
+            if solve_with(library, self._model, points, corridor, granted[stop], points):
+                return stop
+        return NONE
+
+
+@kernel
+def _plan_all(
+    model: Model,
+    space: Workspace,
+    obstacles: Obstacles,
+    half: Vector,
+    references: References,
+    offsets: Ints,
+    granted: Floats,
+    rows: Ints,
+    stops: Ints,
+    points: Floats,
+) -> None:
+    for index, row in enumerate(rows):
+        corridor = build_corridor(obstacles, half, references, row, points.shape[1])
+        for stop in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
+            if solve(model, space, points[index], corridor, granted[stop], points[index]):
+                stops[index] = stop - offsets[row]
+                break

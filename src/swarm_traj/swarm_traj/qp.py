@@ -1,223 +1,152 @@
-"""One robot's trajectory QP. Of its thousands of inequalities, only those that get violated become rows."""
+"""Solving a robot's program, with the built-in solver or with a library's."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm_core import bezier
-from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import ZERO, lean_kernel
-from swarm_core.vectors import Vector, add, dot, row, sub
-from swarm_core.world import World
+from swarm_core.arrays import Floats
+from swarm_core.kernel import lean_kernel
+from swarm_core.vectors import dot, sub
+from swarm_traj.active_set import ActiveSet, begin, empty_active_set, enforce
 from swarm_traj.corridor import Corridor
-from swarm_traj.limits import unit_polytope
-from swarm_traj.solvers import SOLVERS
-from swarm_traj.spline import END, STATE, build_spline
+from swarm_traj.program import (
+    Model,
+    Program,
+    empty_program,
+    evaluate,
+    set_up,
+    value_at,
+    worst_at,
+    write_points,
+    write_row,
+)
+from swarm_traj.solvers import Solver
 
-WEIGHTS = (1.0, 0.15, 0.004, 4e-4, 4e-6)
-"""Of the squared distance to the target, velocity, acceleration, jerk and snap, at an acceleration
-limit of one speed limit a second."""
-REWARD = 2.0
-"""For each metre that the anchor advances, per metre that the robot can fly in a round."""
-MOST_ROWS = 2048
-MOST_PASSES = 40
-NEAR = 0.02
-"""A share of a limit, or of a second's flight: an inequality so close to its bound is likely to bind next."""
-
-
-class _Model(NamedTuple):
-    """What all robots share. `free`, `fixed` and `cost` are the spline's."""
-
-    free: Floats
-    fixed: Floats
-    cost: Floats
-    axes: Floats
-    """(3,): 0 for the height in a flat workspace, where it is no variable, and otherwise 1."""
-    facets: Floats
-    """(f, 3): those of the limits' polytope that have no negative component. The rest are their mirrors."""
-    limits: tuple[float, float]
-    reward: float
-    tolerance: float
+TOLERANCE = 1e-9
+"""By how much the built-in solver's answer may break an inequality, in that one's own unit."""
+MOST_STEPS = 2000
+"""Of the built-in solver. It usually needs about 20, and only rounding could make it cycle."""
+MOST_PASSES = 60
+"""Of a library's solver."""
 
 
-class _Program(NamedTuple):
-    """One robot's program so far. Positions are relative to where it starts."""
+class Workspace(NamedTuple):
+    """The built-in solver's memory, which one robot after another uses."""
 
-    base: Floats
-    """(points, 3): the control points at x = 0."""
-    slide: Floats
-    """(3,): how far the last variable moves the end."""
-    values: Floats
-    """(points, 3): the control points at the latest solution."""
-    linear: Floats
-    rows: Floats
-    bounds: Floats
+    program: Program
+    active: ActiveSet
+    solution: Floats
+    candidate: Floats
+    judged: Floats
+    """(3, p): where each control point was when its planes were last looked at."""
+    excesses: Floats
+    """(p,): by how much it passed them then."""
 
 
-class TrajectoryProblem:
-    """Finds the cheapest trajectory in a corridor that continues a committed one and ends on a stop.
-
-    The variables are the spline's y for each axis, and the fraction s of the stop, all scaled so
-    that the Hessian is the identity.
-    """
-
-    def __init__(self, world: World) -> None:
-        robot, spline = world.scenario.robot, build_spline(world.timing, WEIGHTS)
-        self._solver, (facets, bound) = SOLVERS[world.scenario.trajectory.solver], unit_polytope()
-        self._model = _Model(
-            spline.free,
-            spline.fixed,
-            spline.cost,
-            (world.high - world.low > 1e-6).astype(np.float64),
-            np.abs(facets[(facets > -1e-9).all(axis=1)]),
-            (bound * robot.max_speed, bound * robot.max_acceleration),
-            REWARD * robot.max_speed * world.timing.period,
-            self._solver.tolerance,
-        )
-
-    def solve(self, committed: Floats, corridor: Corridor, stop: Floats) -> Floats | None:
-        """(M, 8, 3) points, or `None` if the (2, 3) stop is out of reach or the solver fails."""
-        model, points = self._model, np.empty_like(committed)
-        controls, variables = len(model.free), 3 * model.free.shape[1] + 1
-        program = _Program(
-            base=np.empty((controls, 3)),
-            slide=np.empty(3),
-            values=np.empty((controls, 3)),
-            linear=np.zeros(variables),
-            rows=np.empty((MOST_ROWS, variables)),
-            bounds=np.empty(MOST_ROWS),
-        )
-        solution, count = np.zeros(variables), 0
-        for _ in range(MOST_PASSES):
-            count = _advance(model, program, committed, stop, *corridor, solution, count, points)
-            if count <= 0:
-                return points if count == 0 else None
-            found = self._solver.solve(program.linear, program.rows[:count], program.bounds[:count])
-            if found is None:
-                break
-            solution = found
-        return None
+def workspace_for(model: Model) -> Workspace:
+    program = empty_program(model)
+    variables, size = len(program.linear), len(model.limits)
+    return Workspace(
+        program,
+        empty_active_set(variables),
+        np.zeros(variables),
+        np.zeros(variables),
+        np.zeros((3, size)),
+        np.zeros(size),
+    )
 
 
 @lean_kernel
-def _advance(
-    model: _Model,
-    program: _Program,
-    committed: Floats,
-    stop: Floats,
-    offsets: Ints,
-    planes: Floats,
-    solution: Floats,
-    count: int,
-    points: Floats,
-) -> int:
-    """Judge the solution of the first `count` rows; for 0, set the program up first.
-
-    Gives 0 once the trajectory is in `points`, -1 if there is none, and else the new count of rows.
-    """
-    if count == 0:
-        solution[-1], count = _set_up(model, program, committed, stop), 2
-    free, values, width = model.free, program.values, model.free.shape[1]
-    for point in range(len(values)):
-        for axis in range(3):
-            total = 0.0
-            for column in range(width):
-                total += free[point, column] * solution[axis * width + column]
-            slid = model.fixed[point, END] * program.slide[axis] * solution[-1]
-            values[point, axis] = program.base[point, axis] + total * model.axes[axis] + slid
-    added = _add_violated(model, program, row(committed[0], ZERO), offsets, planes, count)
-    if added != count:
-        return added
-
-    # Both ends of the trajectory are kept free of rounding error.
-    size, missed = len(points) * bezier.POINTS, 0.0
-    for axis in range(3):
-        missed = max(missed, abs(values[size - 1, axis] + committed[0, 0, axis] - stop[1, axis]))
-    for point in range(size):
-        piece, index = divmod(point, bezier.POINTS)
-        for axis in range(3):
-            value = values[size - 1 if point >= size - STATE else point, axis] + committed[0, 0, axis]
-            if point < STATE:
-                value = committed[0, point, axis]
-            elif point >= size - STATE and missed < 1e-9:
-                value = stop[1, axis]
-            points[piece, index, axis] = value
-    return 0
-
-
-@lean_kernel
-def _set_up(model: _Model, program: _Program, committed: Floats, stop: Floats) -> float:
-    """Write the cost, and the two rows that keep the end on the stop. Gives the best s for those alone."""
-    base, edge = program.base, sub(row(stop, ZERO + 1), row(stop, ZERO))
-    stiffness = math.sqrt(max(model.cost[END, END] * dot(edge, edge), 1e-12))
-    pull = -model.reward * math.sqrt(dot(edge, edge)) / stiffness
-    for axis in range(3):
-        program.slide[axis] = edge[axis] / stiffness
-        for column in range(STATE + 2):
-            given = committed[0, column, axis] if column < STATE else stop[column - STATE, axis]
-            given -= committed[0, 0, axis]
-            pull += model.cost[END, column] * given * program.slide[axis]
-            for point in range(len(base)):
-                base[point, axis] = (base[point, axis] if column else 0.0) + model.fixed[
-                    point, column
-                ] * given
-    for column in range(len(program.linear)):
-        program.rows[0, column] = program.rows[1, column] = 0.0
-    program.linear[-1], program.rows[0, -1], program.rows[1, -1] = pull, 1.0, -1.0
-    program.bounds[0], program.bounds[1] = stiffness, 0.0
-    return min(max(-pull, 0.0), stiffness)
-
-
-@lean_kernel
-def _add_violated(
-    model: _Model, program: _Program, origin: Vector, offsets: Ints, planes: Floats, count: int
-) -> int:
-    """Add each control point's most violated inequality, and the next one if that is near.
-
-    Gives the new count, or -1 if no row can help.
-    """
-    free, facets, (base, slide, values, _, rows, bounds) = model.free, model.facets, program
-    pieces, width = len(offsets) - 1, free.shape[1]
-    positions, velocities = pieces * bezier.POINTS, pieces * (2 * bezier.POINTS - 1)
-    for point in range(STATE, len(values)):
-        value, order = row(values, point), 0 if point < positions else 1 if point < velocities else 2
-        first, end, limit = ZERO, len(facets), model.limits[max(order - 1, 0)]
-        if order == 0:
-            first, end = offsets[point // bezier.POINTS], offsets[point // bezier.POINTS + 1]
+def solve(
+    model: Model, space: Workspace, committed: Floats, corridor: Corridor, stop: Floats, points: Floats
+) -> bool:
+    """Write the (M, 8, 3) `points`, or give False if the (2, 3) stop is out of reach or the solver fails."""
+    program, active, solution, candidate, _, excesses = space
+    end = set_up(model, program, committed, stop)
+    begin(active, program.linear, solution)
+    for point in range(len(excesses)):
+        excesses[point] = np.inf
+    for _ in range(MOST_STEPS):
+        if -TOLERANCE <= solution[-1] <= end + TOLERANCE:
+            evaluate(model, program, solution)
+            point = _most_violated(model, space, corridor)
+            if point < 0:
+                write_points(program, committed, stop, points)
+                return True
+            excess, normal = worst_at(model, program, corridor, point)
+            bound = write_row(model, program, point, excess, normal, candidate)
         else:
-            index = point - (positions if order == 1 else velocities)
-            # A piece's first point is the last of the piece before, and the initial state is given.
-            if index % (bezier.POINTS - order) == 0 or index < STATE - order or dot(value, value) <= limit**2:
-                continue
-        worst, second, excess, second_excess = -1, -1, -NEAR * limit, -NEAR * limit
-        for each in range(first, end):
-            if order == 0:
-                beyond = dot(row(planes, each), add(value, origin)) - planes[each, 3]
-            else:
-                beyond = dot(row(facets, each), (abs(value[0]), abs(value[1]), abs(value[2]))) - limit
-            if beyond > excess:
-                worst, excess, second, second_excess = each, beyond, worst, excess
-            elif beyond > second_excess:
-                second, second_excess = each, beyond
-        for each in (worst, second):
-            if each < 0 or excess <= model.tolerance:
-                break
-            if count == len(rows):
+            for column in range(len(candidate)):
+                candidate[column] = 0.0
+            candidate[-1], bound = (1.0, end) if solution[-1] > end else (-1.0, 0.0)
+        if not enforce(active, candidate, bound, solution):
+            break
+    return False
+
+
+@lean_kernel
+def _most_violated(model: Model, space: Workspace, corridor: Corridor) -> int:
+    """The control point that takes the longest step in the variables to mend, or -1 if all are in place."""
+    program, judged, excesses = space.program, space.judged, space.excesses
+    worst, longest = -1, 0.0
+    for point in range(len(excesses) - 1, -1, -1):
+        value, needed = value_at(program.values, point), max(longest * model.leverage[point], TOLERANCE)
+        if point >= len(model.pieces) and dot(value, value) <= (model.limits[point] + needed) ** 2:
+            continue
+        # Normals have length 1, so a point's excess has grown by no more than it has moved.
+        moved, room = sub(value, value_at(judged, point)), needed - excesses[point]
+        if room >= 0 and dot(moved, moved) <= room**2:
+            continue
+        excesses[point] = worst_at(model, program, corridor, point)[0]
+        judged[0, point], judged[1, point], judged[2, point] = value
+        if excesses[point] > needed:
+            worst, longest = point, excesses[point] / model.leverage[point]
+    return worst
+
+
+def solve_with(
+    library: Solver, model: Model, committed: Floats, corridor: Corridor, stop: Floats, points: Floats
+) -> bool:
+    """As `solve`. A library starts afresh each time, so it gets a row for every violated point at once."""
+    program = empty_program(model)
+    end = set_up(model, program, committed, stop)
+    rows, bounds = np.zeros((2, len(program.linear))), np.array([end, 0.0])
+    rows[:, -1] = 1.0, -1.0
+    solution: Floats | None = rows[0] * np.clip(-program.linear[-1], 0.0, end)
+    new_rows, new_bounds = np.empty((len(model.limits), len(program.linear))), np.empty(len(model.limits))
+    for _ in range(MOST_PASSES):
+        if solution is None:
+            break
+        count = _write_violated(model, program, corridor, solution, library.tolerance, new_rows, new_bounds)
+        if count == 0:
+            write_points(program, committed, stop, points)
+        if count <= 0:
+            return count == 0
+        rows, bounds = np.concatenate([rows, new_rows[:count]]), np.concatenate([bounds, new_bounds[:count]])
+        solution = library.solve(program.linear, rows, bounds)
+    return False
+
+
+@lean_kernel
+def _write_violated(
+    model: Model,
+    program: Program,
+    corridor: Corridor,
+    solution: Floats,
+    tolerance: float,
+    rows: Floats,
+    bounds: Floats,
+) -> int:
+    """Gives the number of rows, or -1 if a violated point cannot move."""
+    evaluate(model, program, solution)
+    count = 0
+    for point in range(len(model.limits)):
+        excess, normal = worst_at(model, program, corridor, point)
+        if excess > tolerance:
+            bounds[count], size = write_row(model, program, point, excess, normal, rows[count]), 0.0
+            for value in rows[count]:
+                size += abs(value)
+            if size < 1e-10:
                 return -1
-            x, y, z = row(planes if order == 0 else facets, each)
-            normal, bound = (x, y, z), limit
-            if order == 0:
-                bound = planes[each, 3] - dot(normal, origin)
-            else:
-                normal = math.copysign(x, value[0]), math.copysign(y, value[1]), math.copysign(z, value[2])
-            rows[count, -1] = model.fixed[point, END] * dot(normal, (slide[0], slide[1], slide[2]))
-            bounds[count], size = bound - dot(normal, row(base, point)), rows[count, -1] ** 2
-            for axis in range(3):
-                for column in range(width):
-                    rows[count, axis * width + column] = normal[axis] * model.axes[axis] * free[point, column]
-                    size += rows[count, axis * width + column] ** 2
-            if size < 1e-20 and each == worst:
-                return -1
-            count += size >= 1e-20
+            count += 1
     return count

@@ -1,4 +1,4 @@
-"""QP solvers, chosen by name. Each minimizes ½|x|² + cᵀx subject to A·x <= b."""
+"""The libraries' QP solvers, chosen by name. Each minimizes ½|x|² + cᵀx subject to A·x <= b."""
 
 import functools
 from collections.abc import Callable
@@ -56,4 +56,4 @@ def solve_osqp(linear: Floats, rows: Floats, bounds: Floats) -> Floats | None:
     return np.asarray(result.x) if result.info.status == "solved" else None
 
 
-SOLVERS = {"daqp": Solver(solve_daqp, 1e-8), "osqp": Solver(solve_osqp, 1e-7)}
+LIBRARIES = {"daqp": Solver(solve_daqp, 1e-8), "osqp": Solver(solve_osqp, 1e-7)}

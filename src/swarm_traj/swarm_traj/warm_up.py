@@ -6,7 +6,7 @@ from swarm_core import bezier
 from swarm_core.exchange import NONE, Orders
 from swarm_core.world import World
 from swarm_traj.optimizer import Optimizer
-from swarm_traj.solvers import SOLVERS
+from swarm_traj.solvers import LIBRARIES
 
 
 def warm_up(world: World) -> None:
@@ -16,4 +16,5 @@ def warm_up(world: World) -> None:
     robots, parents, settled = np.array([0]), np.array([NONE]), np.array([True])
     orders = Orders(0, robots, parents, settled, committed, committed[:0], np.array([0, 1]), stops, start)
     Optimizer(world).propose(orders, [0])
-    SOLVERS[world.scenario.trajectory.solver].solve(np.ones(1), np.ones((1, 1)), np.ones(1))
+    if library := LIBRARIES.get(world.scenario.trajectory.solver):
+        library.solve(np.ones(1), np.ones((1, 1)), np.ones(1))

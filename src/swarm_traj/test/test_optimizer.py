@@ -14,13 +14,12 @@ from swarm_traj import qp
 from swarm_traj.corridor import corridor_of, references_of
 from swarm_traj.limits import unit_polytope
 from swarm_traj.optimizer import Optimizer
-from swarm_traj.solvers import SOLVERS
 from swarm_traj.spline import build_spline
 
 PILLAR = np.array([[[-0.4, -0.4, 0.0], [0.4, 0.4, 3.0]]])
 
 
-def world_with(solver="daqp"):
+def world_with(solver="builtin"):
     scenario = {
         "workspace": {"min": [-3, -3, 0], "max": [3, 3, 1.6]},
         "robots": [{"name": "a", "start": [2, 2, 1]}],
@@ -106,9 +105,20 @@ def test_corridors_allow_for_both_trajectories_of_an_unconfirmed_robot():
     assert Optimizer(world).propose(unsettled, orders.robots).robots.tolist() == [4, 5, 6, 7]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_built_in_solver_finds_the_trajectories_that_daqp_does(seed):
+    other, out_of_reach = Optimizer(world_with("daqp")), 0
+    for orders, proposals in random_rounds(world_with(), seed, 20):
+        second = other.propose(orders, orders.robots)
+        assert second.stops.tolist() == proposals.stops.tolist()
+        assert second.points == pytest.approx(proposals.points, abs=1e-7)
+        out_of_reach += (proposals.stops == 0).sum()
+    assert 0 < out_of_reach < 140
+
+
 def test_daqp_and_osqp_find_the_same_trajectories():
     other, compared = Optimizer(world_with("osqp")), 0
-    for orders, proposals in random_rounds(world_with(), 3, 5):
+    for orders, proposals in random_rounds(world_with("daqp"), 3, 5):
         second = other.propose(orders, orders.robots)
         rows = np.searchsorted(proposals.robots, second.robots)
         same = proposals.stops[rows] == second.stops
@@ -118,9 +128,8 @@ def test_daqp_and_osqp_find_the_same_trajectories():
 
 
 def test_a_solver_that_fails_leaves_the_committed_trajectory(monkeypatch):
-    monkeypatch.setitem(SOLVERS, "daqp", dataclasses.replace(SOLVERS["daqp"], solve=lambda *_: None))
     monkeypatch.setattr(qp, "MOST_PASSES", 0)
-    orders, proposals = next(random_rounds(world_with(), 4, 1))
+    orders, proposals = next(random_rounds(world_with("daqp"), 4, 1))
     assert not len(proposals.robots)
     assert proposals.failed.tolist() == orders.robots.tolist()
 
