@@ -39,6 +39,11 @@ class District:
         self._segments = np.concatenate([np.stack([self._points] * 2, axis=1), self._points[self._edges]])
         self._conflicts = annotate(self._segments, world.pair(ROADMAP_CLEARANCE))
         self._on_grid = {key: vertex for vertex, key in enumerate(_keys_of(self._points))}
+        self.regions = np.append(team[layout.region_cells], False)
+        """Which regions are the team's. The last entry is for `NONE`."""
+        border = np.flatnonzero(self._entries | self._exits)
+        self.local_goals = dict(zip(self.members[border].tolist(), border.tolist(), strict=True))
+        """The graph's number for each local goal on the border."""
         self._rebuild(np.zeros((0, 3)))
 
     def vertices_at(self, places: Floats) -> list[int]:
@@ -81,7 +86,9 @@ class District:
         self.distances = Distances(self.graph)
         self.restful = np.isin(np.arange(len(points)), self._plain)
         """(vertices,): where a robot may be sent to wait."""
-        self._off_grid = {key: first + index for index, key in enumerate(_keys_of(places))}
+        self.keys = _keys_of(points)
+        """For each vertex, a name that lasts when the vertices are renumbered."""
+        self._off_grid = {key: vertex for vertex, key in enumerate(self.keys[first:], first)}
 
     def _conflicts_with(self, vertices: Floats, edges: Floats) -> tuple[Ints, Ints]:
         """The grid's conflicts, with (n, 2, 3) more vertices and edges."""

@@ -1,16 +1,18 @@
 """By which local goal each robot leaves the district."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from swarm_cell_planner.assignment import assign_local_goals
 from swarm_cell_planner.district import District
-from swarm_core.arrays import Floats, Ints
+from swarm_core.arrays import Bools, Floats, Ints
+from swarm_core.exchange import SwarmState
+from swarm_core.kernel import kernel
 from swarm_core.layout import Layout
+from swarm_core.vectors import Vector, distance, row, sub
 from swarm_core.world import World
 
 LOOKAHEAD = 3
@@ -21,8 +23,7 @@ PARKED_COST = 100.0
 """In grid spacings, for a local goal that a robot's last goal is close enough to block."""
 
 
-@dataclass(frozen=True, eq=False)
-class Traveller:
+class Traveller(NamedTuple):
     """A robot at a vertex of the district, and its route from the last region in the district on."""
 
     robot: int
@@ -31,8 +32,7 @@ class Traveller:
     goal: Floats
 
 
-@dataclass(frozen=True)
-class Exit:
+class Exit(NamedTuple):
     local_goal: int
     """A vertex of the layout."""
     way_on: float
@@ -49,20 +49,21 @@ class Exits:
     def can_leave(self, district: District, start: int, link: tuple[int, ...]) -> bool:
         """Whether the face between two regions has local goals, and they can be reached from a vertex."""
         # A face's local goals all lie in one region, so one answers for all.
+        face = self._faces.get(link)
         return (
-            link in self._faces
-            and district.distances.to(int(district.local(self._faces[link][0])))[start] < np.inf
+            face is not None
+            and district.distances.to(district.local_goals[face.item(0)]).item(start) < np.inf
         )
 
-    def assign(self, district: District, travellers: list[Traveller], parked: Floats) -> dict[int, Exit]:
-        """An exit for each traveller. `parked` are the (p, 3) places where robots stay for good."""
+    def assign(self, district: District, travellers: list[Traveller], state: SwarmState) -> dict[int, Exit]:
+        """An exit for each traveller."""
         by_face, kept, self._kept = defaultdict(list), self._kept, {}
         for traveller in travellers:
             by_face[traveller.route[:2]].append(traveller)
         for link, group in by_face.items():
             keys = [(each.robot, link, each.goal.tobytes()) for each in group]
             held = [kept.get(key) for key in keys]
-            self._kept |= zip(keys, self._share(district, link, group, held, parked), strict=True)
+            self._kept |= zip(keys, self._share(district, link, group, held, state), strict=True)
         return {robot: chosen for (robot, _, _), chosen in self._kept.items()}
 
     def _share(
@@ -71,39 +72,60 @@ class Exits:
         link: tuple[int, ...],
         group: list[Traveller],
         held: list[Exit | None],
-        parked: Floats,
+        state: SwarmState,
     ) -> list[Exit]:
         """Share out one face's local goals. The robots that hold one only count towards its queue."""
         if all(held):
             return [each for each in held if each]
         face, spacing = self._faces[link], self._layout.roadmap.spacing
-        costs, ways_on = np.zeros((2, len(group), len(face)))
-        for row, (traveller, chosen) in enumerate(zip(group, held, strict=True)):
+        costs, ways_on = np.full((2, len(group), len(face)), np.inf)
+        vertices = district.local(face)
+        for index, (traveller, chosen) in enumerate(zip(group, held, strict=True)):
             if chosen:
-                costs[row, face != chosen.local_goal], ways_on[row] = np.inf, chosen.way_on
+                column = face.searchsorted(chosen.local_goal)
+                costs[index, column], ways_on[index, column] = 0.0, chosen.way_on
             else:
-                ways_on[row] = self._way_on(traveller)
-                costs[row] = (
-                    district.distances.starting_at(traveller.start)[district.local(face)] + ways_on[row]
-                )
-        costs += PARKED_COST * spacing * self._blocked(face, parked)
-        columns = assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing)
-        return [Exit(int(face[column]), float(ways_on[row, column])) for row, column in enumerate(columns)]
+                ways_on[index] = way_on = self._way_on(traveller)
+                costs[index] = district.distances.starting_at(traveller.start)[vertices] + way_on
+        blocked = _blocked(self._layout.points, face, state.goals, state.stays, self._world.pair())
+        costs[:, blocked] += PARKED_COST * spacing
+        columns = assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing).tolist()
+        return [Exit(face.item(column), ways_on.item(index, column)) for index, column in enumerate(columns)]
 
     def _way_on(self, traveller: Traveller) -> Floats:
         """From each local goal of the first face to the goal, straight from face to face: (goals,), m."""
         faces = [self._faces[link] for link in pairwise(traveller.route) if link in self._faces][:LOOKAHEAD]
-        points, costs = traveller.goal[None], np.zeros(1)
+        costs: Floats = np.zeros(1)
+        ends = traveller.goal[None]
         for face in reversed(faces):
-            costs, points = (
-                (cdist(self._layout.points[face], points) + costs).min(axis=1),
-                self._layout.points[face],
-            )
+            ends, costs = _by_way_of(self._layout.points, face, ends, costs)
         return costs
 
-    def _blocked(self, face: Ints, parked: Floats) -> Floats:
-        reach = 2 * np.array(self._world.pair())
-        points, parked = self._layout.points[face] / reach, parked / reach
-        parked = parked[((parked >= points.min(axis=0) - 1) & (parked <= points.max(axis=0) + 1)).all(axis=1)]
-        blocked: Floats = (cdist(points, parked, "chebyshev") <= 1).any(axis=1)
-        return blocked
+
+def warm_up_exits() -> None:
+    points, face = np.zeros((1, 3)), np.zeros(1, np.int64)
+    _by_way_of(points, face, points, np.zeros(1))
+    _blocked(points, face, points, face > 0, (1.0, 1.0, 1.0))
+
+
+@kernel
+def _by_way_of(points: Floats, face: Ints, ends: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """A face's points, and the least cost from each by way of one of `ends`, which have `costs`."""
+    places, least = np.empty((len(face), 3)), np.full(len(face), np.inf)
+    for index, vertex in enumerate(face):
+        places[index, 0], places[index, 1], places[index, 2] = row(points, vertex)
+        for end in range(len(ends)):
+            least[index] = min(least[index], distance(points[vertex], ends[end]) + costs[end])
+    return places, least
+
+
+@kernel
+def _blocked(points: Floats, face: Ints, goals: Floats, stays: Bools, pair: Vector) -> Bools:
+    """Which of a face's local goals are close to a place where a robot stays for good."""
+    blocked = np.zeros(len(face), np.bool_)
+    for index, vertex in enumerate(face):
+        for robot in range(len(goals)):
+            x, y, z = sub(row(points, vertex), row(goals, robot))
+            if abs(x) <= 2 * pair[0] and abs(y) <= 2 * pair[1] and abs(z) <= 2 * pair[2] and stays[robot]:
+                blocked[index] = True
+    return blocked

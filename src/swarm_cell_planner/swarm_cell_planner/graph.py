@@ -4,7 +4,6 @@ A path is an array of vertices, one for each step. In a step a robot takes one *
 an edge or waits. Each arc uses one element of the conflict table.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,8 +33,7 @@ class Graph(NamedTuple):
         return self.conflicts[self.conflict_offsets[element] : self.conflict_offsets[element + 1]]
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
+class Task(NamedTuple):
     """Take a robot to a goal. It `stays` there, or else leaves the graph a step after it arrives."""
 
     start: int

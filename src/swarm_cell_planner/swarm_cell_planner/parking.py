@@ -1,15 +1,13 @@
 """Where robots rest when their goals overlap: one gets the goal, and the others wait beside it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from swarm_cell_planner.district import District
-from swarm_core.arrays import Ints
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     robot: int
     start: int
     goal: int
@@ -28,16 +26,15 @@ class Parking:
         graph, tickets, self._tickets = district.graph, self._tickets, {}
         queue = []
         for request in requests:
-            key = request.robot, graph.points[request.goal].tobytes()
-            due = round_number + district.distances.to(request.goal)[request.start] / self._round_distance
+            key = request.robot, district.keys[request.goal]
+            due = (
+                round_number + district.distances.to(request.goal).item(request.start) / self._round_distance
+            )
             self._tickets[key] = tickets.get(key, due)
             queue.append((request.stays, self._tickets[key], request.robot, request))
 
-        def near(element: int) -> Ints:
-            conflicts = graph.conflicts_of(element)
-            return conflicts[conflicts < len(graph.points)]
-
-        places, taken, waiting = {}, np.zeros(len(graph.points), np.bool_), []
+        size, near = len(graph.points), graph.conflicts_of
+        places, taken, waiting = {}, np.zeros(len(graph.conflict_offsets), np.bool_), []
         for *_, request in sorted(queue):
             if taken[request.goal]:
                 waiting.append(request)
@@ -46,8 +43,11 @@ class Parking:
         for request in waiting:
             # Off the goal's own edges if possible, which leaves room to come and go.
             edges = graph.elements[graph.offsets[request.goal] : graph.offsets[request.goal + 1]]
-            distances = np.where(taken | ~district.restful, np.inf, district.distances.to(request.goal))
-            distances[np.concatenate([near(edge) for edge in edges])] += 3 * graph.step_cost
+            distances = np.where(
+                taken[:size] | ~district.restful, np.inf, district.distances.to(request.goal)
+            )
+            beside = np.concatenate([near(edge) for edge in edges])
+            distances[beside[beside < size]] += 3 * graph.step_cost
             if np.isfinite(distances).any():
                 places[request.robot] = int(distances.argmin())
                 taken[near(places[request.robot])] = True

@@ -1,19 +1,19 @@
 """A district's plan from round to round: keep what still holds, mend the rest, and improve it."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from swarm_cell_planner.courses import courses_of, fit_in
 from swarm_cell_planner.district import District
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.fallback import solve_tight
 from swarm_cell_planner.graph import Graph, Path, Task
-from swarm_cell_planner.lns import MOST_WORK
 from swarm_cell_planner.plan import Plan
-from swarm_cell_planner.schedule import schedule_paths
+from swarm_cell_planner.schedule import Schedule, remainders
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table, horizon_for
-from swarm_core.arrays import Bools, Floats
+from swarm_core.arrays import Floats
 from swarm_core.exchange import Trouble
 from swarm_core.scenario import PathSettings
 
@@ -32,13 +32,23 @@ PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
 
 
-@dataclass(frozen=True, eq=False)
-class Course:
-    """A robot's path, which of its steps are ready, and why it does not end at the goal, if it does not."""
+_NO_PATH = np.zeros(0, np.int64)
 
-    path: Path
-    ready: Bools
-    trouble: Trouble = Trouble.NO_TROUBLE
+
+class Resident(NamedTuple):
+    task: Task
+    beyond: float
+    """m: how far the robot has to fly after its task."""
+    visiting: bool
+    """Its goal is not its last."""
+    queuing: bool
+    """It is sent to wait beside its goal."""
+
+
+class Guest(NamedTuple):
+    task: Task
+    first_step: int
+    """When it is expected at its task's start."""
 
 
 class PathKeeper:
@@ -49,54 +59,46 @@ class PathKeeper:
     ) -> None:
         """LNS gets `work` search nodes in a round for each robot that has moved."""
         self.paths: dict[int, Path] = {}
-        self.visiting: set[int] = set()
-        """The robots whose goal is not their last."""
-        self.queuing: set[int] = set()
-        """The robots that are sent to wait beside their goal."""
+        self.troubles: dict[int, Trouble] = {}
+        """Why a robot's path does not end at its goal, for those whose path does not."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
         self._searcher, self._work = Searcher(), work
         self._goals: dict[int, bytes] = {}
         self._least_cost, self._idle_rounds, self._tight_rounds = np.inf, 0, 0
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
 
-    def update(
-        self, district: District, tasks: dict[int, Task], beyond: Floats, guests: dict[int, tuple[Task, int]]
-    ) -> dict[int, Course]:
-        """Courses for the robots, and for the guests, each of which enters at the given step.
+    def update(self, district: District, residents: dict[int, Resident], guests: list[Guest]) -> Schedule:
+        """A course for each resident, and then for each guest.
 
-        `beyond` is how far each robot has to fly after its task, m.
         Guests are fitted in around the plan, which never waits for them.
         """
-        graph, robots = district.graph, list(tasks)
-        goals = {robot: graph.points[task.goal].tobytes() for robot, task in tasks.items()}
+        graph, tasks = district.graph, {robot: each.task for robot, each in residents.items()}
+        goals = {robot: district.keys[task.goal] for robot, task in tasks.items()}
         if not goals.items() <= self._goals.items():
             self._least_cost, self._trouble, self._failures = np.inf, Trouble.NO_TROUBLE, 0
         self._goals, self._retry_in, self._tight_rounds = goals, self._retry_in - 1, self._tight_rounds - 1
         if self._trouble == Trouble.GAVE_UP and self._retry_in <= 0 and self._failures <= RETRIES:
             self._trouble = Trouble.NO_TROUBLE
 
-        plan = self._mended(district, tasks, [task for task, _ in guests.values()])
-        if self._settings.lns and tasks:
+        plan = self._mended(district, residents, [guest.task for guest in guests])
+        if self._settings.lns and plan.costs.any():
             # A plan that has hardly changed has hardly anything new to gain.
             moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
             budget = int(self._work * max(moved, len(tasks) / 8))
+            beyond = np.array([each.beyond for each in residents.values()])
             plan.improve(self._weights(plan, beyond), self._random, budget)
-        paths = [path for path in plan.paths if path is not None]
         cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
         self._least_cost = min(self._least_cost, cost)
 
-        schedule = schedule_paths(graph, paths)
-        courses = {}
-        for robot, path, ready in zip(robots, schedule.paths, schedule.ready, strict=True):
-            # Coming back to where it is takes a robot no flying at all.
-            for step in (ready & (path[1:] == path[0])).nonzero()[0]:
-                path[: step + 1], ready[: step + 1] = path[0], False
-            courses[robot] = Course(
-                path, ready, self._trouble if path[-1] != tasks[robot].goal else Trouble.NO_TROUBLE
-            )
-        self.paths = {robot: course.path for robot, course in courses.items()}
-        return courses | self._fit_in(plan, guests)
+        courses = courses_of(graph, plan.booked, len(guests))
+        self.paths = dict(zip(tasks, courses.paths, strict=False))
+        aims = zip(tasks.items(), plan.tasks, strict=True)
+        self.troubles = {robot: self._trouble for (robot, task), aim in aims if aim.goal != task.goal}
+        for row, (task, first_step) in enumerate(guests, len(tasks)):
+            scratch = self._searcher.scratch_for(plan.table)
+            fit_in(graph, plan.table.counts, plan.style, scratch, task, first_step, courses, row)
+        return courses
 
     def _weights(self, plan: Plan, beyond: Floats) -> Floats:
         # Weights that shift would let two plans take turns: for ever, or back and forth in a tunnel.
@@ -106,51 +108,43 @@ class PathKeeper:
         weights: Floats = (0.2 + to_go / (to_go.max() + 1e-9)) ** URGENCY
         return weights
 
-    def _mended(self, district: District, tasks: dict[int, Task], guests: list[Task]) -> Plan:
+    def _mended(self, district: District, residents: dict[int, Resident], guests: list[Task]) -> Plan:
         """The old plan from where the robots are now, with paths for the robots that have none."""
-        graph, wanted = district.graph, list(tasks.values())
-        kept = self._remainders(graph, tasks)
+        graph, wanted = district.graph, [each.task for each in residents.values()]
+        kept = self._remainders(graph, list(residents), wanted)
 
-        def plan_of(paths: list[Path | None]) -> Plan:
+        def plan_of(paths: list[Path]) -> Plan:
             # A robot that the last search could not bring home rests where that search left it.
-            aims = [
-                task
-                if path is None or path[-1] == task.goal
-                else replace(
-                    task, goal=int(path[-1]), stays=True, distances=district.distances.to(int(path[-1]))
-                )
-                for task, path in zip(wanted, paths, strict=True)
+            ends = [
+                path.item(-1) if len(path) else task.goal for task, path in zip(wanted, paths, strict=True)
             ]
-            horizon = horizon_for(graph, aims + guests, [path for path in paths if path is not None])
-            return Plan(Table(graph, horizon), aims, paths, self._searcher, self._style(graph))
+            aims = [
+                task if end == task.goal else Task(task.start, end, True, district.distances.to(end))
+                for task, end in zip(wanted, ends, strict=True)
+            ]
+            table, given = (
+                Table(graph, horizon_for(graph, aims + guests, paths)),
+                [path if len(path) else None for path in paths],
+            )
+            return Plan(table, aims, given, self._searcher, self._style(graph))
 
-        if kept or not tasks:
-            plan = plan_of([kept.get(robot) for robot in tasks])
+        if any(map(len, kept)) or not residents:
+            plan = plan_of(kept)
             if plan.complete():
                 return plan
-        return plan_of([*self._from_scratch(district, list(tasks), wanted)])
+        return plan_of(self._from_scratch(district, list(residents.values())))
 
-    def _remainders(self, graph: Graph, tasks: dict[int, Task]) -> dict[int, Path]:
-        """What is left of each path. A robot that is not on its path, or is early on it, loses it."""
-        kept = {}
-        for robot, task in tasks.items():
-            path = self.paths.get(robot)
-            if (
-                path is not None
-                and (path[-1] == task.goal or self._trouble)
-                and len(at := (path == task.start).nonzero()[0])
-            ):
-                kept[robot] = path.copy()
-                kept[robot][: at[0]] = task.start
-        while True:
-            schedule = schedule_paths(graph, list(kept.values()))
-            if not schedule.in_the_way.any():
-                return dict(zip(kept, schedule.paths, strict=True))
-            kept = {
-                robot: kept[robot] for robot, void in zip(kept, schedule.in_the_way, strict=True) if not void
-            }
+    def _remainders(self, graph: Graph, robots: list[int], tasks: list[Task]) -> list[Path]:
+        """What is left of each path, which is nothing if it leads to an earlier goal."""
+        paths = [
+            path if len(path) and (self._trouble or path.item(-1) == task.goal) else _NO_PATH
+            for path, task in zip((self.paths.get(robot, _NO_PATH) for robot in robots), tasks, strict=True)
+        ]
+        lengths, starts = np.array([list(map(len, paths)), [task.start for task in tasks]], np.int64)
+        return remainders(graph, np.concatenate([_NO_PATH, *paths]), lengths, starts).paths
 
-    def _from_scratch(self, district: District, robots: list[int], tasks: list[Task]) -> list[Path]:
+    def _from_scratch(self, district: District, residents: list[Resident]) -> list[Path]:
+        tasks = [each.task for each in residents]
         # A part of the roadmap gives up early, since its team then grows.
         graph, effort = district.graph, 1 << min(self._failures, RETRIES) if district.team.all() else 0
         horizon, budget = horizon_for(graph, tasks, []), ECBS_WORK * (len(tasks) + 5)
@@ -160,10 +154,8 @@ class PathKeeper:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
                 return [path for path in plan.paths if path is not None]
-            visiting, queuing = (
-                [index for index, robot in enumerate(robots) if robot in kind]
-                for kind in (self.visiting, self.queuing)
-            )
+            visiting = [index for index, each in enumerate(residents) if each.visiting]
+            queuing = [index for index, each in enumerate(residents) if each.queuing]
             paths, self._trouble = solve_tight(
                 graph, tasks, self._random, effort, visiting, district.restful, queuing
             )
@@ -178,19 +170,3 @@ class PathKeeper:
         # The penalty would break up the convoys that get robots through a tunnel soonest.
         penalty = CROWDING * self._round_distance if patient and self._tight_rounds <= 0 else 0.0
         return Style(self._settings.refine_suboptimality, penalty, window, GREED, REST if patient else 0.0)
-
-    def _fit_in(self, plan: Plan, guests: dict[int, tuple[Task, int]]) -> dict[int, Course]:
-        courses, table = {}, plan.table
-        for robot, (task, first_step) in guests.items():
-            if (
-                found := self._searcher.find(task, table, table, plan.style, MOST_WORK // 2, first_step)
-            ) is None:
-                continue
-            path, timeline = found.path, table.timeline(found.path, task.stays, first_step)
-            steps = np.arange(first_step, first_step + len(path) - 1)
-            used_before = (table.counts[timeline[steps]] * (np.arange(table.horizon) < steps[:, None])).any(
-                axis=1
-            )
-            courses[robot] = Course(path, ~used_before & (path[1:] != path[:-1]))
-            table.add(timeline)
-        return courses

@@ -19,21 +19,23 @@ class Plan:
         self, table: Table, tasks: list[Task], paths: list[Path | None], searcher: Searcher, style: Style
     ) -> None:
         self.table, self.tasks, self.searcher, self.style = table, tasks, searcher, style.typed()
-        self._booked = empty_bookings(table, tasks)
-        self.costs = self._booked.costs
+        self.booked = empty_bookings(table, tasks)
+        self.costs = self.booked.costs
         for robot, path in enumerate(paths):
             if path is not None:
-                self._booked.paths[robot, : len(path)], self._booked.lengths[robot] = path, len(path)
-        put_all(table.graph, self._booked, self.style)
+                self.booked.paths[robot, : len(path)], self.booked.lengths[robot] = path, len(path)
+        put_all(table.graph, self.booked, self.style)
 
     @property
     def paths(self) -> list[Path | None]:
-        rows = zip(self._booked.paths.copy(), self._booked.lengths.tolist(), strict=True)
+        rows = zip(self.booked.paths.copy(), self.booked.lengths.tolist(), strict=True)
         return [row[:length] if length else None for row, length in rows]
 
     def complete(self) -> bool:
         """Find the missing paths. A robot with no free one takes the least contested, and evicts the rest."""
-        table, missing = self.table, deque(np.flatnonzero(self._booked.lengths == 0).tolist())
+        table, missing = self.table, deque((self.booked.lengths == 0).nonzero()[0].tolist())
+        if not missing:
+            return True
         pushy = Style(np.inf, 8 * table.graph.step_cost, 0, self.style.greed)
         starts: Table | None = None
         # In its first step each robot keeps off the starts of those still to come.
@@ -53,14 +55,14 @@ class Plan:
                 if found is None:
                     break
                 timeline = table.timeline(found.path, task.stays)
-                for other in table.meeting(timeline, self._booked.timelines).tolist():
-                    take(table.graph, self._booked, self.style, other)
+                for other in table.meeting(timeline, self.booked.timelines).tolist():
+                    take(table.graph, self.booked, self.style, other)
                     table.add(self._start_of(other))
                     missing.append(other)
             self._put(robot, found.path)
         for robot in missing:
             table.remove(self._start_of(robot))
-        return bool(self._booked.lengths.all())
+        return bool(self.booked.lengths.all())
 
     def improve(self, weights: Floats, random: np.random.Generator, budget: int) -> None:
         """Lower the sum of the paths' costs, crowding included, each times its robot's weight.
@@ -69,17 +71,17 @@ class Plan:
         """
         distances = np.array([task.distances for task in self.tasks])
         self.searcher.work += improve(
-            self.table.graph, self._booked, distances, self.style, np.asarray(weights, np.float64),
+            self.table.graph, self.booked, distances, self.style, np.asarray(weights, np.float64),
             int(random.integers(2**31)), budget, self.searcher.scratch_for(self.table),
         )  # fmt: skip
 
     def _put(self, robot: int, path: Path) -> None:
-        self._booked.paths[robot, : len(path)] = path
-        put(self.table.graph, self._booked, self.style, robot, len(path))
+        self.booked.paths[robot, : len(path)] = path
+        put(self.table.graph, self.booked, self.style, robot, len(path))
 
     def _start_of(self, robot: int) -> Ints:
         """A timeline of one step."""
-        return self._booked.starts[robot : robot + 1]
+        return self.booked.starts[robot : robot + 1]
 
     def _table_of_starts(self) -> Table:
         starts = Table(self.table.graph, self.table.horizon)

@@ -1,49 +1,83 @@
 """A plan as an action dependency graph: a move waits for the earlier ones that it conflicts with."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from swarm_cell_planner.graph import Graph, Path, arc_between
-from swarm_core.arrays import Bools, Ints, offsets_of
+from swarm_core.arrays import Bools, Ints
 from swarm_core.kernel import kernel
 
 _NOBODY, _SEVERAL = -1, -2
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """The same moves in the same order, each as early as it can be."""
+class Schedule(NamedTuple):
+    """The same moves in the same order, each as early as it can be. It has a row for each robot."""
 
-    paths: list[Path]
-    ready: list[Bools]
-    """For each step: it is a move, and no other robot has an earlier move that conflicts with it.
+    vertices: Ints
+    """(robots, room), of which the first `lengths` count."""
+    lengths: Ints
+    """0 for a robot that has no path."""
+    ready: Bools
+    """(robots, room): the step is a move, and no other robot has an earlier move that conflicts with it.
 
     A robot may fly straight to any ready move. The moves that it skips only drop out of the order.
     """
-    in_the_way: Bools
-    """(robots,): another robot moves through this one's start before it has left. The plan is void."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.vertices[robot, :length] for robot, length in enumerate(self.lengths.tolist())]
 
 
+@kernel
 def schedule_moves(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> Schedule:
     """Schedule single moves, which are given in an order in which they could be made one by one."""
-    steps, ready, in_the_way = _earliest(graph, starts, robots, targets)
-    paths, flags, lengths = _with_waits(starts, robots, steps, targets, ready)
-    return Schedule(
-        [path[: length + 1] for path, length in zip(paths, lengths.tolist(), strict=True)],
-        [flag[:length] for flag, length in zip(flags, lengths.tolist(), strict=True)],
-        in_the_way,
-    )
+    steps, ready, _ = _earliest(graph, starts, robots, targets)
+    room = 1
+    for step in steps:
+        room = max(room, step + 2)
+    return _with_waits(starts, robots, steps, targets, ready, room)
 
 
-def schedule_paths(graph: Graph, paths: list[Path]) -> Schedule:
-    """Remove the waits that a plan no longer needs, and find its ready moves."""
-    flat, offsets = np.concatenate([np.zeros(0, np.int64), *paths]), offsets_of([len(path) for path in paths])
-    robots = np.repeat(np.arange(len(paths)), np.diff(offsets))
-    steps = np.arange(len(flat)) - offsets[robots]
-    moves = np.flatnonzero((steps > 0) & (flat != np.roll(flat, 1)))
-    moves = moves[np.argsort(steps[moves], kind="stable")]
-    return schedule_moves(graph, flat[offsets[:-1]], robots[moves], flat[moves])
+@kernel
+def schedule_paths(graph: Graph, vertices: Ints, lengths: Ints) -> tuple[Schedule, Bools]:
+    """Remove the waits that a plan no longer needs, and find its ready moves.
+
+    Also gives the robots whose start another moves through before they have left. With one, the plan is void.
+    """
+    starts, count = np.empty(len(lengths), np.int64), 0
+    robots, targets = np.empty((2, vertices.size), np.int64)
+    for step in range(vertices.shape[1]):
+        for robot, length in enumerate(lengths):
+            if step == 0:
+                starts[robot] = vertices[robot, 0] if length else _NOBODY
+            elif step < length and vertices[robot, step] != vertices[robot, step - 1]:
+                robots[count], targets[count], count = robot, vertices[robot, step], count + 1
+    steps, ready, in_the_way = _earliest(graph, starts, robots[:count], targets[:count])
+    return _with_waits(starts, robots[:count], steps, targets[:count], ready, vertices.shape[1]), in_the_way
+
+
+@kernel
+def remainders(graph: Graph, paths: Ints, lengths: Ints, starts: Ints) -> Schedule:
+    """What is left of paths, given end to end. A robot that is off its path, or early on it, loses it."""
+    room, first = 1, 0
+    for length in lengths:
+        room = max(room, length)
+    vertices, left = np.empty((len(starts), room), np.int64), np.zeros(len(starts), np.int64)
+    for robot, length in enumerate(lengths):
+        for step in range(length):
+            if paths[first + step] == starts[robot]:
+                left[robot] = length
+            vertices[robot, step] = paths[first + step] if left[robot] else starts[robot]
+        first += length
+    while True:
+        schedule, in_the_way = schedule_paths(graph, vertices, left)
+        void = False
+        for robot in range(len(left)):
+            if in_the_way[robot]:
+                left[robot], void = 0, True
+        if not void:
+            return schedule
 
 
 @kernel
@@ -71,27 +105,21 @@ def _earliest(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> tuple[
                 ready[move] = False
         free_from[element], places[robot] = steps[move] + 1, targets[move]
         users[element] = robot if users[element] == _NOBODY or users[element] == robot else _SEVERAL
-    for robot in range(len(starts)):
-        if not moved[robot]:
-            in_the_way[robot] = crossed(starts[robot])
+    for robot, start in enumerate(starts):
+        if start != _NOBODY and not moved[robot]:
+            in_the_way[robot] = crossed(start)
     return steps, ready, in_the_way
 
 
 @kernel
-def _with_waits(
-    starts: Ints, robots: Ints, steps: Ints, targets: Ints, ready: Bools
-) -> tuple[Ints, Bools, Ints]:
-    """A row of vertices and one of flags for each robot, and how many steps each takes."""
-    longest = 0
-    for step in steps:
-        longest = max(longest, step + 1)
-    paths, flags = np.empty((len(starts), longest + 1), np.int64), np.zeros((len(starts), longest), np.bool_)
-    lengths = np.zeros(len(starts), np.int64)
+def _with_waits(starts: Ints, robots: Ints, steps: Ints, targets: Ints, ready: Bools, room: int) -> Schedule:
+    vertices, flags = np.empty((len(starts), room), np.int64), np.zeros((len(starts), room), np.bool_)
+    lengths = np.empty(len(starts), np.int64)
     for robot, start in enumerate(starts):
-        paths[robot, 0] = start
+        vertices[robot, 0], lengths[robot] = start, start != _NOBODY
     for move, robot in enumerate(robots):
-        for step in range(lengths[robot], steps[move]):
-            paths[robot, step + 1] = paths[robot, step]
-        lengths[robot] = steps[move] + 1
-        paths[robot, lengths[robot]], flags[robot, steps[move]] = targets[move], ready[move]
-    return paths, flags, lengths
+        for step in range(lengths[robot], steps[move] + 1):
+            vertices[robot, step] = vertices[robot, step - 1]
+        vertices[robot, steps[move] + 1], flags[robot, steps[move]] = targets[move], ready[move]
+        lengths[robot] = steps[move] + 2
+    return Schedule(vertices, lengths, flags)

@@ -43,7 +43,7 @@ class Table:
 
 def horizon_for(graph: Graph, tasks: list[Task], paths: list[Path]) -> int:
     """Room for the given paths, and for any robot to take a good deal longer than it would alone."""
-    alone = max((task.distances[task.start] for task in tasks), default=0.0) / graph.step_cost
+    alone = max((task.distances.item(task.start) for task in tasks), default=0.0) / graph.step_cost
     return int(max(1.25 * alone, 1.1 * max(map(len, paths), default=0))) + 20
 
 

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from swarm_cell_planner.courses import courses_of, fit_in, stops_of
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.exhaustive import search_placements
+from swarm_cell_planner.exits import warm_up_exits
 from swarm_cell_planner.graph import Distances, Task, build_graph
 from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.plan import Plan
+from swarm_cell_planner.roster import warm_up_roster
+from swarm_cell_planner.schedule import remainders
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.shunting import shunt
 from swarm_cell_planner.table import Table
@@ -28,6 +32,12 @@ def warm_up() -> None:
     paths, _ = lacam(graph, tasks, random, 100)
     plan = Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0))
     plan.improve(np.ones(2), random, 5000)
+    courses = courses_of(graph, plan.booked, 1)
+    fit_in(graph, plan.table.counts, plan.style, searcher.scratch_for(plan.table), tasks[0], 0, courses, 2)
+    stops_of(points, courses, points[:3], np.ones(3), np.zeros(3, np.bool_))
+    remainders(graph, np.arange(2), np.ones(2, np.int64), np.arange(2))
+    warm_up_exits()
+    warm_up_roster()
     # The first robot rests on the other's goal, and so is evicted.
     tasks[0] = Task(0, 0, True, distances.to(0))
     Plan(Table(graph, 64), tasks, [np.array([0]), None], searcher, plan.style).complete()

@@ -11,7 +11,7 @@ from swarm_cell_planner.assignment import assign_local_goals
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.graph import Distances, Task, build_graph, cost_of
 from swarm_cell_planner.plan import Plan
-from swarm_cell_planner.schedule import schedule_paths
+from swarm_cell_planner.schedule import remainders, schedule_paths
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table
 from swarm_core.conflicts import annotate
@@ -110,23 +110,42 @@ def test_repair_lns_and_rescheduling_keep_a_plan_valid_and_make_it_cheaper(seed)
     assert plan.costs.sum() < before
 
     # Any robots may jump to any of their ready moves, and the plan still holds and comes to an end.
-    random, schedule = np.random.default_rng(seed), schedule_paths(graph, plan.paths)
+    random, (schedule, in_the_way) = np.random.default_rng(seed), scheduled(graph, plan.paths)
     for _ in range(100):
-        assert not schedule.in_the_way.any()
+        assert not in_the_way.any()
         paths = [path.copy() for path in schedule.paths]
         for path, ready in zip(paths, schedule.ready, strict=True):
             if ready.any() and random.random() < 0.7:
                 step = random.choice(np.flatnonzero(ready)) + 1
                 path[:step] = path[step]
-        schedule = schedule_paths(graph, paths)
+        schedule, in_the_way = scheduled(graph, paths)
         assert_valid(graph, [Task(path[0], path[-1], True, None) for path in paths], schedule.paths)
     assert [path.tolist() for path in schedule.paths] == [[task.goal] for task in tasks]
+
+
+def scheduled(graph, paths):
+    lengths = np.array([len(path) for path in paths])
+    return schedule_paths(graph, np.array([np.resize(path, lengths.max()) for path in paths]), lengths)
 
 
 def test_a_robot_that_turns_up_on_another_s_path_voids_the_plan():
     graph, _ = instance(1, 6, 1, 0, holes=0)
     line = np.argsort(graph.points[:, 0])
-    assert schedule_paths(graph, [line, line[3:4]]).in_the_way.tolist() == [False, True]
+    assert scheduled(graph, [line, line[3:4]])[1].tolist() == [False, True]
+
+
+def test_what_remains_of_a_plan_leaves_out_robots_that_are_early_or_off_their_paths():
+    graph, _ = instance(1, 8, 1, 0, holes=0)
+    line = np.argsort(graph.points[:, 0])
+    follower, leader = line[[0, 0, 1, 2, 3]], line[[1, 2, 3, 4, 5]]
+
+    def remaining(*places):
+        left = remainders(graph, np.append(follower, leader), np.array([5, 5]), line[list(places)])
+        return [np.argsort(line)[path].tolist() for path in left.paths]
+
+    assert remaining(1, 4) == [[1, 2, 3], [4, 5]]
+    assert remaining(1, 7) == [[1, 2, 3], []]
+    assert remaining(3, 1) == [[], [1, 2, 3, 4, 5]]
 
 
 def ilp_optimum(costs, alpha, beta):

@@ -9,7 +9,7 @@ from swarm_core.arrays import Floats
 from swarm_core.errors import InputError
 from swarm_core.exchange import NONE
 from swarm_core.geometry import INPUT_CLEARANCE
-from swarm_core.layout import Layout, Locator
+from swarm_core.layout import Layout, shared_locator
 from swarm_core.scenario import Point
 from swarm_core.world import World
 
@@ -51,7 +51,7 @@ class Reachability:
     """Which places the roadmap joins."""
 
     def __init__(self, world: World, layout: Layout) -> None:
-        self._world, self._locator, count = world, Locator(world, layout), len(layout.region_cells)
+        self._world, self._locator, count = world, shared_locator(world, layout), len(layout.region_cells)
         links = sparse.coo_matrix((np.ones(len(layout.links)), layout.links.T), (count, count))
         self._pieces = np.append(connected_components(links, directed=False)[1], NONE)
 

@@ -57,7 +57,7 @@ def grid_spacing(world: World) -> Floats:
     def vertices(spacing: float) -> float:
         return float(np.prod(np.floor(extent / np.maximum(spacing, finest)) + 1))
 
-    spacing = max(scenario.robot.max_speed * world.timing.period / 5, finest[:2].min())
+    spacing = max(world.round_distance / 5, finest[:2].min())
     while vertices(spacing) < 25 * robots and spacing > finest.min():
         spacing /= 1.05
     while vertices(spacing) > max(5000, 50 * robots):

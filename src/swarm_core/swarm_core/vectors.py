@@ -1,5 +1,6 @@
 """3D vectors as tuples, which kernels keep in registers instead of allocating."""
 
+import math
 from typing import TypeAlias
 
 from swarm_core.arrays import Floats
@@ -42,6 +43,12 @@ def cross(a: Vector, b: Vector) -> Vector:
 def spread(direction: Vector, half: Vector) -> float:
     """How far a box with these half extents reaches along a direction, from its centre."""
     return abs(direction[0]) * half[0] + abs(direction[1]) * half[1] + abs(direction[2]) * half[2]
+
+
+@lean_kernel
+def distance(a: Floats, b: Floats) -> float:
+    """Between two arrays of three numbers."""
+    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
 
 
 def vector(values: Floats) -> Vector:

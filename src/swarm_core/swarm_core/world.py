@@ -36,6 +36,11 @@ class World:
         return World(scenario, Timing.of(scenario), index_obstacles(boxes, hulls), low, np.maximum(high, low))
 
     @cached_property
+    def round_distance(self) -> float:
+        """m: how far a robot can fly in a round."""
+        return self.scenario.robot.max_speed * self.timing.period
+
+    @cached_property
     def _half(self) -> Vector:
         return vector(self.scenario.robot.half)
 

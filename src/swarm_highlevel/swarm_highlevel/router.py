@@ -34,9 +34,8 @@ class Router:
         self.graph = RegionGraph(
             layout.region_cells, layout.links[kept], lengths[kept], np.array(limits, np.float64)
         )
-        round_distance = world.scenario.robot.max_speed * world.timing.period
         self._straightener = Straightener(
-            layout, self.graph, world.scenario.routing.suboptimality, round_distance
+            layout, self.graph, world.scenario.routing.suboptimality, world.round_distance
         )
         self.excess = 0
         """Entries of the current routes over the influx limits."""

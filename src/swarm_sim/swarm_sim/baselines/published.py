@@ -79,7 +79,7 @@ class LowLevel:
     def __init__(self, world: World, stopwatch: Stopwatch) -> None:
         self._world, self._smoother, model = world, Smoother(stopwatch, WEIGHTS), world.scenario.robot
         self._limits = _SAMPLED_SHARE * model.max_speed, _SAMPLED_SHARE * model.max_acceleration
-        self._reach = model.max_speed * world.timing.period
+        self._reach = world.round_distance
         self._radius = 2 * (self._reach + float(np.linalg.norm(model.half)))
         self.counts = {"optimizations": 0, "relaxed": 0, "rescaled": 0, "largest_speed_jump": 0.0}
 
