@@ -26,8 +26,7 @@ class Brakes:
 
     def __init__(self, world: World, ledger: Ledger) -> None:
         self._world, self._ledger, self._settled = world, ledger, ledger.settled
-        self._reserved = ledger.hulls()
-        self._lows, self._highs = self._reserved.min(axis=(1, 2)), self._reserved.max(axis=(1, 2))
+        self._lows, self._highs = ledger.points.min(axis=(1, 2, 3)), ledger.points.max(axis=(1, 2, 3))
         self._ways: dict[int, Floats] = {}
         self._steps = 0
 
@@ -74,12 +73,14 @@ class Brakes:
         pair = self._world.pair(INPUT_CLEARANCE)
         near = (self._lows - pair <= way.max(axis=(0, 1))) & (way.min(axis=(0, 1)) <= self._highs + pair)
         return [
-            row for row in np.flatnonzero(near.all(axis=1)).tolist() if self._meet(way, self._reserved[row])
+            row
+            for row in np.flatnonzero(near.all(axis=1)).tolist()
+            if any(self._meet(way, theirs) for theirs in self._ledger.points[row])
         ]
 
     def _meet(self, way: Floats, theirs: Floats) -> bool:
         """Two anchors keep as far apart as two starts, so that the planners can get both away."""
-        anchors, pair = theirs[-1, 7::8].copy(), self._world.pair()
-        if not separate(way[-1, -1:], anchors, self._world.pair(INPUT_CLEARANCE), GAP)[0] >= GAP:
+        pair = self._world.pair()
+        if not separate(way[-1, -1:], theirs[-1, -1:], self._world.pair(INPUT_CLEARANCE), GAP)[0] >= GAP:
             return True
         return any(not separate(a, b, pair, GAP)[0] >= GAP for a, b in zip(way, theirs, strict=True))

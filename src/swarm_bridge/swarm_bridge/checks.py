@@ -11,7 +11,7 @@ import numpy as np
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.geometry import meeting_boxes, separate
-from swarm_core.kernel import kernel
+from swarm_core.kernel import kernel, lean_kernel
 from swarm_core.obstacles import Obstacles, obstacle_hit
 from swarm_core.vectors import Vector
 from swarm_core.world import World
@@ -83,19 +83,26 @@ def on_stops(anchors: Floats, stops: Floats) -> Bools:
 def check_clearance(world: World, reserved: Floats, robots: Ints, points: Floats) -> Ints:
     """A `Rejection` for each new trajectory, against obstacles and all that other robots may fly.
 
-    `reserved` is (n, M, 16, 3): two trajectories a robot. Row `robots[i]` is settled, and proposes
-    `points[i]`. Its old and new trajectory are judged as one hull a piece, against the same hull of
-    every other robot, so the result is safe whichever of the accepted ones take effect. One more
-    piece, at rest, stands for all the time after the horizon.
+    `reserved` is (n, 2, M, 8, 3): two trajectories a robot. Row `robots[i]` is settled, so its two are
+    the same, and it proposes `points[i]`. Once accepted, that is its second one for those that follow,
+    so the result is safe whichever of the accepted ones take effect. One more piece, at rest, stands for
+    all the time after the horizon.
     """
     if not len(robots):
         return np.zeros(0, np.int64)
-    reserved = np.concatenate([reserved, np.repeat(reserved[:, -1:, [7, 15]], 8, axis=2)], axis=1)
-    wanted = reserved.copy()
-    wanted[robots, :-1, 8:], wanted[robots, -1, 8:] = points, points[:, -1, -1:]
+    reserved, points = _resting_after(reserved), _resting_after(points)
+    lows, highs = reserved.min(axis=(1, 2, 3)), reserved.max(axis=(1, 2, 3))
+    lows[robots] = np.minimum(lows[robots], points.min(axis=(1, 2)))
+    highs[robots] = np.maximum(highs[robots], points.max(axis=(1, 2)))
     half = np.array(world.half(GAP))
-    near = meeting_boxes(wanted.min(axis=(1, 2)) - half, wanted.max(axis=(1, 2)) + half)
-    return _admit(world.obstacles, world.half(), world.pair(), reserved, wanted, robots, *near)
+    near = meeting_boxes(lows - half, highs + half)
+    twofold = np.asarray((reserved[:, 0] != reserved[:, 1]).any(axis=(1, 2, 3)))
+    return _admit(world.obstacles, world.half(), world.pair(), reserved, twofold, robots, points, *near)
+
+
+def _resting_after(points: Floats) -> Floats:
+    """(..., M, 8, 3) trajectories with one more piece."""
+    return np.concatenate([points, np.repeat(points[..., -1:, -1:, :], bezier.POINTS, axis=-2)], axis=-3)
 
 
 @kernel
@@ -104,21 +111,34 @@ def _admit(
     half: Vector,
     pair: Vector,
     reserved: Floats,
-    wanted: Floats,
+    twofold: Bools,
     robots: Ints,
+    points: Floats,
     near_offsets: Ints,
     near: Ints,
 ) -> Ints:
-    verdicts, admitted = np.zeros(len(robots), np.int64), np.zeros(len(reserved), np.bool_)
+    verdicts = np.zeros(len(robots), np.int64)
     for index, robot in enumerate(robots):
-        for piece in range(wanted.shape[1]):
-            hull = wanted[robot, piece]
-            if obstacle_hit(obstacles, hull, half, GAP) >= 0:
+        new = points[index]
+        for other in near[near_offsets[robot] : near_offsets[robot + 1]]:
+            if _meet(new, reserved[other, 0], pair) or (
+                twofold[other] and _meet(new, reserved[other, 1], pair)
+            ):
+                verdicts[index] = Rejection.HITS_ROBOT.value
+        for piece in range(len(new)):
+            if obstacle_hit(obstacles, new[piece], half, GAP) >= 0:
                 verdicts[index] = Rejection.HITS_OBSTACLE.value
-                break
-            for other in near[near_offsets[robot] : near_offsets[robot + 1]]:
-                theirs = wanted[other, piece] if admitted[other] else reserved[other, piece]
-                if not separate(hull, theirs, pair, GAP)[0] >= GAP:
-                    verdicts[index] = Rejection.HITS_ROBOT.value
-        admitted[robot] = verdicts[index] == 0
+        if verdicts[index] == Rejection.ACCEPTED.value:
+            twofold[robot] = True
+            for place in np.ndindex(new.shape):
+                reserved[robot, 1][place] = new[place]
     return verdicts
+
+
+@lean_kernel
+def _meet(ours: Floats, theirs: Floats, pair: Vector) -> bool:
+    """Whether two trajectories may come too close while they fly the same piece."""
+    for piece in range(len(ours)):  # noqa: SIM110 (a kernel takes no generator)
+        if not separate(ours[piece], theirs[piece], pair, GAP)[0] >= GAP:
+            return True
+    return False

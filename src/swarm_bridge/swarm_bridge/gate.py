@@ -24,7 +24,6 @@ from swarm_core.admission import overlapping
 from swarm_core.arrays import Floats, Ints, offsets_of
 from swarm_core.exchange import NONE, Confirmation, Delivery, Grants, Orders, Proposals, SwarmState
 from swarm_core.geometry import APART, ROADMAP_CLEARANCE, separate
-from swarm_core.references import candidates_of
 from swarm_core.world import World
 
 MOVED = 1e-4
@@ -153,7 +152,8 @@ class Gate:
         offsets, stops, held = gather_offers(self.world, ledger, current)
         remaining = np.linalg.norm(ledger.goals - ledger.claims[:, CONFIRMED, 0], axis=1)
         order = np.lexsort((-remaining, -ledger.waited))
-        granted = grant_stops(self.world, offsets, stops, held, order, order[ledger.waited[order] > 1])
+        waiting = order[ledger.waited[order] > 1]
+        granted, bends = grant_stops(self.world, offsets, stops, held, order, waiting)
         self._orders = Orders(
             round=self.round,
             robots=ledger.robots.copy(),
@@ -164,6 +164,7 @@ class Gate:
             offsets=offsets_of(granted.astype(np.int64))[offsets],
             stops=stops[granted],
             goals=ledger.goals.copy(),
+            bends=bends,
         )
         return self._orders
 
@@ -178,7 +179,7 @@ class Gate:
                 Rejection.NOT_GRANTED
             )
             sound = verdicts == Rejection.ACCEPTED
-            verdicts[sound] = check_clearance(self.world, candidates_of(orders), rows[sound], points[sound])
+            verdicts[sound] = check_clearance(self.world, ledger.points, rows[sound], points[sound])
             accepted = verdicts == Rejection.ACCEPTED
             self.rejections.update(Rejection(verdict) for verdict in verdicts[~accepted])
             rows, stops, points = rows[accepted], stops[accepted], points[accepted]
@@ -208,8 +209,8 @@ class Gate:
         world, ledger = self.world, self.ledger
         rows, points = Brakes(world, ledger).plan(self._lookout.endangered(world, ledger))
         # Unlike proposals, brakes are judged without the trajectories that they replace.
-        reserved = ledger.hulls()
-        reserved[rows] = np.concatenate([points, points], axis=2)
+        reserved = ledger.points.copy()
+        reserved[rows] = points[:, None]
         if len(rows) and (
             ledger.settled[rows].all()
             and not check_motion(world, points, ledger.points[rows, CONFIRMED]).any()

@@ -50,10 +50,6 @@ class Ledger:
         settled: Bools = self.rounds[:, CONFIRMED] == self.rounds[:, NEWEST]
         return settled
 
-    def hulls(self) -> Floats:
-        """The points of both trajectories, piece by piece: (n, M, 16, 3), m."""
-        return np.concatenate([self.points[:, CONFIRMED], self.points[:, NEWEST]], axis=2)
-
     def rows_of(self, robots: Ints) -> Ints:
         """The row of each robot, or `NONE` for one that is not here."""
         if not len(self.robots):

@@ -15,6 +15,7 @@ SCENARIO = {
     "workspace": {"min": [-5, -5, 0], "max": [5, 5, 2]},
     "robots": [{"name": "a", "start": [0, 0, 1]}],
     "robot": {"max_speed": 2, "max_acceleration": 8},
+    "trajectory": {"braking_pieces": 2},
 }
 WORLD = World.of(parse_scenario(SCENARIO), np.array([[[-1.0, -0.6, 0], [1, -0.3, 2]]]), [])
 M, DURATION = WORLD.timing.horizon, WORLD.timing.piece_duration
@@ -141,7 +142,7 @@ def test_a_collision_that_lasts_a_millisecond_is_found(depth):
 
     assert overlap(200) == 0
     assert overlap(1e5) == pytest.approx(max(depth, 0), abs=3e-5)
-    reserved = np.concatenate([np.array([flight, hover])] * 2, axis=2)
+    reserved = np.stack([np.array([flight, hover])] * 2, axis=1)
     verdict = check_clearance(WORLD, reserved, np.array([0]), flight[None])
     assert verdict.tolist() == [Rejection.HITS_ROBOT if depth > 0 else Rejection.ACCEPTED]
 
@@ -253,3 +254,43 @@ def test_a_grant_whose_offsets_do_not_fit_its_stops_is_ignored(gate, offsets):
         1,
         1,
     ]
+
+
+CORNER = A + 1.3 * X
+ROUND_THE_WALL = [[A, CORNER], [CORNER, CORNER - 0.9 * Y], [CORNER - 0.9 * Y, CORNER - 1.8 * Y]]
+
+
+@pytest.mark.parametrize(
+    ("other", "offered", "granted"),
+    [(B, [0, 1, 2], 4), (CORNER - 1.5 * Y, [0, 1, 2], 3), (CORNER - 0.5 * Y, [0, 1, 2], 2), (B, [0, 2], 2)],
+)
+def test_a_tail_goes_on_round_a_bend_while_the_way_is_joined_and_clear(other, offered, granted):
+    gate = Gate(WORLD)
+    gate.begin(np.array([A, other]))
+    gate.open_round(0)
+    orders = gate.issue([grants(0, {0: [ROUND_THE_WALL[stop] for stop in offered]})])
+    assert np.diff(orders.offsets).tolist() == [granted, 1]
+    assert orders.bends.tolist() == [2, 1]
+
+
+def test_two_tails_do_not_bend_into_each_other():
+    gate, far = Gate(WORLD), A - 0.9 * Y
+    gate.begin(np.array([A, far]))
+    gate.open_round(0)
+    ends = CORNER - 0.4 * Y, CORNER - 0.5 * Y
+    offers = {
+        0: [[A, CORNER], [CORNER, ends[0]]],
+        1: [[far, CORNER - 0.9 * Y], [CORNER - 0.9 * Y, ends[1]]],
+    }
+    assert np.diff(gate.issue([grants(0, offers)]).offsets).tolist() == [3, 2]
+
+
+@pytest.mark.parametrize(
+    ("place", "verdict"),
+    [(-Y, Rejection.HITS_ROBOT), (Y, Rejection.HITS_ROBOT), (0 * Y, Rejection.ACCEPTED)],
+)
+def test_each_trajectory_of_an_unconfirmed_robot_is_reserved_but_not_the_space_between(place, verdict):
+    middle = A + 3 * X
+    reserved = bezier.resting(np.array([A, A, middle - Y, middle + Y]), M).reshape(2, 2, M, 8, 3)
+    hover = bezier.resting((middle + place)[None], M)
+    assert check_clearance(WORLD, reserved, np.array([0]), hover).tolist() == [verdict]

@@ -21,7 +21,8 @@ from swarm_core.ros.process import OK, Process, run
 from swarm_core.ros.world import fleet_world_from, shapes_from
 from swarm_core.world import World
 from swarm_sim.chart import chart_of
-from swarm_traj.corridor import corridor_of, references_of
+from swarm_traj.corridor import corridor_of
+from swarm_traj.references import references_of
 
 MAP = topics.Topic("/swarm/markers/map", MarkerArray, latched=True)
 FLIGHT = topics.Topic("/swarm/markers/flight", MarkerArray, depth=10)

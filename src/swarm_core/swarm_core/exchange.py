@@ -113,9 +113,14 @@ class Orders:
     offsets: Ints
     """(n + 1,), into `stops`."""
     stops: Floats
-    """(s, 2, 3), m: each robot's claim, then its granted stops. Their hull is its *tail*."""
+    """(s, 2, 3), m: each robot's claim, then its granted stops. They make up its *tail*."""
     goals: Floats
     """(n, 3), m."""
+    bends: Ints
+    """(n,): a tail is the hull of so many stops, and the hull of the others, if there are any.
+
+    For a robot that is not settled, these are the claims of its two trajectories.
+    """
 
 
 @dataclass(frozen=True, eq=False)

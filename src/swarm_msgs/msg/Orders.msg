@@ -8,3 +8,4 @@ FloatArray unconfirmed
 int64[] offsets
 FloatArray stops
 FloatArray goals
+int64[] bends

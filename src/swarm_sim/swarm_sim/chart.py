@@ -10,7 +10,8 @@ from swarm_core.kernel import kernel
 from swarm_core.layout import Layout
 from swarm_core.world import World
 from swarm_sim.trace import Chart, CorridorOf
-from swarm_traj.corridor import corridor_of, references_of
+from swarm_traj.corridor import corridor_of
+from swarm_traj.references import references_of
 
 _HUGE, _SLACK = 1e6, 1e-6  # m
 

@@ -10,9 +10,10 @@ from swarm_core.kernel import kernel
 from swarm_core.obstacles import Obstacles
 from swarm_core.vectors import Vector
 from swarm_core.world import World
-from swarm_traj.corridor import References, build_corridor, corridor_of, references_of
+from swarm_traj.corridor import corridors
 from swarm_traj.program import Model, model_of
 from swarm_traj.qp import Workspace, solve, solve_with, workspace_for
+from swarm_traj.references import References, references_of
 from swarm_traj.solvers import LIBRARIES, Solver
 
 
@@ -58,15 +59,16 @@ class Optimizer:
         else:
             _plan_all(
                 self._model, self._space, world.obstacles, world.half(), references,
-                np.array(orders.offsets), np.array(orders.stops), rows, stops, points,
+                orders.offsets, orders.bends, orders.stops, rows, stops, points,
             )  # fmt: skip
 
     def _plan_with(
         self, library: Solver, orders: Orders, references: References, row: int, points: Floats
     ) -> int:
-        corridor = corridor_of(self.world, references, row)
-        granted = np.array(orders.stops[orders.offsets[row] : orders.offsets[row + 1]])
+        straight, bent = corridors(self.world.obstacles, self.world.half(), references, row, len(points))
+        granted = orders.stops[orders.offsets[row] : orders.offsets[row + 1]]
         for stop in reversed(range(len(granted))):
+            corridor = straight if stop < orders.bends[row] else bent
             if solve_with(library, self._model, points, corridor, granted[stop], points):
                 return stop
         return NONE
@@ -80,14 +82,16 @@ def _plan_all(
     half: Vector,
     references: References,
     offsets: Ints,
+    bends: Ints,
     granted: Floats,
     rows: Ints,
     stops: Ints,
     points: Floats,
 ) -> None:
     for index, row in enumerate(rows):
-        corridor = build_corridor(obstacles, half, references, row, points.shape[1])
-        for stop in range(offsets[row + 1] - 1, offsets[row] - 1, -1):
-            if solve(model, space, points[index], corridor, granted[stop], points[index]):
-                stops[index] = stop - offsets[row]
+        straight, bent = corridors(obstacles, half, references, row, points.shape[1])
+        for stop in range(offsets[row + 1] - offsets[row] - 1, -1, -1):
+            corridor = straight if stop < bends[row] else bent
+            if solve(model, space, points[index], corridor, granted[offsets[row] + stop], points[index]):
+                stops[index] = stop
                 break

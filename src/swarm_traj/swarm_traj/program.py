@@ -80,7 +80,7 @@ def model_of(world: World) -> Model:
         leverage=np.sqrt((free**2).sum(axis=0) + fixed[END] ** 2 / spline.cost[END, END]),
         axes=(world.high - world.low > 1e-6).astype(np.float64),
         facets=np.abs(facets[(facets > -1e-9).all(axis=1)]),
-        reward=REWARD * robot.max_speed * world.timing.period,
+        reward=REWARD * world.round_distance,
     )
 
 
@@ -132,10 +132,11 @@ def worst_at(model: Model, program: Program, corridor: Corridor, point: int) -> 
     """The most by which a control point passes one of its planes, and that plane's unit normal."""
     value, excess, worst = value_at(program.values, point), -np.inf, ZERO
     if point < len(model.pieces):
-        offsets, planes = corridor
+        piece = model.pieces[point]
+        planes = corridor.planes[corridor.offsets[piece] : corridor.offsets[piece + 1]]
         place = add(value, (program.origin[0], program.origin[1], program.origin[2]))
-        for each in range(offsets[model.pieces[point]], offsets[model.pieces[point] + 1]):
-            beyond = dot(row(planes, np.uint64(each)), place) - planes[np.uint64(each), 3]
+        for each in range(len(planes)):
+            beyond = dot(row(planes, each), place) - planes[each, 3]
             if beyond > excess:
                 excess, worst = beyond, each
         return excess, row(planes, worst)

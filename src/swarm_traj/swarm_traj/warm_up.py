@@ -14,7 +14,9 @@ def warm_up(world: World) -> None:
     start = np.array([world.scenario.robots[0].start])
     committed, stops = bezier.resting(start, world.timing.horizon), np.stack([start, start + 1e-6], axis=1)
     robots, parents, settled = np.array([0]), np.array([NONE]), np.array([True])
-    orders = Orders(0, robots, parents, settled, committed, committed[:0], np.array([0, 1]), stops, start)
+    orders = Orders(
+        0, robots, parents, settled, committed, committed[:0], np.array([0, 1]), stops, start, np.array([1])
+    )
     Optimizer(world).propose(orders, [0])
     if library := LIBRARIES.get(world.scenario.trajectory.solver):
         library.solve(np.ones(1), np.ones((1, 1)), np.ones(1))

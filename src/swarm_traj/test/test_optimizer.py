@@ -11,9 +11,10 @@ from swarm_core.geometry import separate
 from swarm_core.scenario_file import parse_scenario
 from swarm_core.world import World
 from swarm_traj import qp
-from swarm_traj.corridor import corridor_of, references_of
+from swarm_traj.corridor import corridor_of
 from swarm_traj.limits import unit_polytope
 from swarm_traj.optimizer import Optimizer
+from swarm_traj.references import references_of
 from swarm_traj.spline import build_spline
 
 PILLAR = np.array([[[-0.4, -0.4, 0.0], [0.4, 0.4, 3.0]]])
@@ -30,22 +31,34 @@ def world_with(solver="builtin"):
 
 
 def random_rounds(world, seed, rounds):
-    """Robots get random stops with clear tails, which turn them sharply and may be out of reach."""
+    """Robots get two random stops with clear tails, which turn them sharply and may be out of reach.
+
+    The second lies round a bend.
+    """
     random, optimizer = np.random.default_rng(seed), Optimizer(world)
     anchors = np.array([(x, y, 0.8) for x in (-2, -1, 1, 2) for y in (-1.0, 1.0)])
     committed, robots = bezier.resting(anchors, world.timing.horizon), np.arange(len(anchors))
     pillar, pillar_half = PILLAR.mean(axis=1), tuple(np.diff(PILLAR[0], axis=0)[0] / 2 + world.half())
+
+    def parts(tail):
+        return [part for part in (tail[:4], tail[4:]) if len(part)]
+
+    def offer(robot, tail):
+        tail = np.clip(tail, world.low, world.high)
+        others = [part for other in robots if other != robot for part in parts(tails[other])]
+        gaps = [separate(parts(tail)[-1], other, world.pair(), 1.0)[0] for other in others]
+        if min(*gaps, separate(parts(tail)[-1], pillar, pillar_half, 1.0)[0]) > 1e-3:
+            tails[robot] = tail
+
     for number in range(rounds):
         tails = [np.array([anchor] * 4) for anchor in committed[:, -1, -1]]
         for robot in np.tile(robots, 3):
-            tail = tails[robot].copy()
-            tail[2:] = np.clip(
-                tail[0] + random.normal(size=3) + random.normal(size=(2, 3)) * 0.3, world.low, world.high
-            )
-            gaps = [separate(tail, tails[other], world.pair(), 1.0)[0] for other in robots if other != robot]
-            if min(*gaps, separate(tail, pillar, pillar_half, 1.0)[0]) > 1e-3:
-                tails[robot] = tail
-        stops, settled = np.reshape(tails, (-1, 2, 3)), np.ones(len(robots), bool)
+            anchor = tails[robot][0]
+            stop = anchor + random.normal(size=3) + random.normal(size=(2, 3)) * 0.3
+            offer(robot, np.vstack([anchor, anchor, stop]))
+        for robot, tail in enumerate(tails):
+            offer(robot, np.vstack([tail, tail[-1], tail[-1] + random.normal(size=3)]))
+        stops, settled = np.concatenate(tails).reshape(-1, 2, 3), np.ones(len(robots), bool)
         orders = Orders(
             number,
             robots,
@@ -53,9 +66,10 @@ def random_rounds(world, seed, rounds):
             settled,
             committed,
             committed[:0],
-            np.arange(0, len(stops) + 1, 2),
+            np.cumsum([0, *map(len, tails)]) // 2,
             stops,
             anchors,
+            np.full(len(robots), 2),
         )
         proposals = optimizer.propose(orders, robots)
         yield orders, proposals
@@ -67,9 +81,10 @@ def random_rounds(world, seed, rounds):
 
 def test_the_qp_never_fails_and_any_mix_of_old_and_new_is_safe():
     world, times = world_with(), np.linspace(0, 3, 400)
-    duration, fastest, closest = world.timing.piece_duration, 0.0, np.inf
+    duration, fastest, closest, stops = world.timing.piece_duration, 0.0, np.inf, set()
     for orders, proposals in random_rounds(world, 0, 40):
         assert not len(proposals.failed)
+        stops.update(proposals.stops.tolist())
         both = np.concatenate([orders.committed, proposals.points])
         positions, speeds, accelerations = (
             bezier.evaluate(both, duration, times, order) for order in range(3)
@@ -79,6 +94,7 @@ def test_the_qp_never_fails_and_any_mix_of_old_and_new_is_safe():
         assert (np.abs(positions[..., :2]).max(axis=2) > 0.52).all()
         assert np.linalg.norm(accelerations, axis=2).max() <= 3
         fastest = max(fastest, np.linalg.norm(speeds, axis=2).max())
+    assert stops == {0, 1, 2}
     assert 1 < closest < 1.3
     assert 1.8 < fastest <= 2
 
@@ -93,16 +109,47 @@ def test_a_corridor_holds_the_committed_trajectory():
                 assert (points @ own[:, :3].T <= own[:, 3] + 1e-12).all()
 
 
-def test_corridors_allow_for_both_trajectories_of_an_unconfirmed_robot():
-    world = world_with()
-    orders, proposals = next(random_rounds(world, 2, 1))
-    unsettled = dataclasses.replace(orders, settled=orders.robots > 3, unconfirmed=proposals.points[:4])
-    references = references_of(world, unsettled)
-    for row in range(4):
-        offsets, planes = corridor_of(world, references, row)
-        for points, own in zip(proposals.points[row], np.split(planes, offsets[1:-1]), strict=True):
-            assert (points @ own[:, :3].T <= own[:, 3] + 1e-9).all()
-    assert Optimizer(world).propose(unsettled, orders.robots).robots.tolist() == [4, 5, 6, 7]
+def orders_for(world, stops, bends, unconfirmed):
+    """Orders for robots that rest where their first stops begin. Those last in line may not be settled."""
+    anchors, robots = np.array([own[0][0] for own in stops]), np.arange(len(stops))
+    return Orders(
+        round=0,
+        robots=robots,
+        parents=np.full(len(robots), NONE),
+        settled=robots < len(robots) - len(unconfirmed),
+        committed=bezier.resting(anchors, world.timing.horizon),
+        unconfirmed=bezier.resting(np.reshape(unconfirmed, (-1, 3)), world.timing.horizon),
+        offsets=np.cumsum([0, *map(len, stops)]),
+        stops=np.concatenate(stops),
+        goals=anchors,
+        bends=np.array(bends),
+    )
+
+
+def test_a_corridor_keeps_off_both_trajectories_of_an_unconfirmed_robot_but_may_pass_between():
+    world, (start, end, left, right) = world_with(), np.array([[0, 2], [2, 2], [1, 1.7], [1, 2.3]])
+    start, end, left, right = (np.append(place, 0.8) for place in (start, end, left, right))
+    orders = orders_for(
+        world, [[[start, start], [start, end]], [[left, left], [right, right]]], [2, 1], [right]
+    )
+    _, planes = corridor_of(world, references_of(world, orders), 0)
+    for side in left, right:
+        touching = side + np.sign(2 - side[1]) * np.array([0, world.pair()[1], 0])
+        assert (planes[:, :3] @ touching > planes[:, 3]).any()
+    proposals = Optimizer(world).propose(orders, [0, 1])
+    assert proposals.robots.tolist() == [0]
+    assert proposals.points[0, -1, -1, 0] > 1.5
+
+
+@pytest.mark.parametrize("solver", ["builtin", "daqp"])
+def test_a_robot_turns_a_corner_within_one_round(solver):
+    world = world_with(solver)
+    start, corner, end = np.array([[0, 0.6, 0.8], [0.6, 0.6, 0.8], [0.6, 0, 0.8]])
+    orders = orders_for(world, [[[start, start], [start, corner], [corner, end]]], [2], [])
+    points = Optimizer(world).propose(orders, [0]).points[0]
+    assert points[-1, -1].tolist() == end.tolist()
+    positions = bezier.evaluate(points, world.timing.piece_duration, np.linspace(0, 3, 400))
+    assert (np.abs(positions[:, :2]).max(axis=1) > 0.52).all()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -158,3 +205,14 @@ def test_the_polytope_lies_just_inside_the_unit_ball():
         assert ((normals * mirror) @ normals.T).max(axis=1) == pytest.approx(1)
     corners = HalfspaceIntersection(np.c_[normals, np.full(len(normals), -bound)], np.zeros(3)).intersections
     assert 0.98 < bound < np.linalg.norm(corners, axis=1).max() < 1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"bends": np.zeros(0, int)}, {"bends": np.full(8, 9)}, {"settled": np.arange(8) > 0}],
+)
+def test_orders_that_do_not_fit_together_are_refused(changes):
+    world = world_with()
+    orders, _ = next(random_rounds(world, 2, 1))
+    with pytest.raises(ValueError, match="malformed"):
+        Optimizer(world).propose(dataclasses.replace(orders, **changes), orders.robots)

@@ -14,7 +14,16 @@ def orders_of(round_number, robots):
     nothing, stops = np.zeros(0), np.full((robots, 2, 3), float(round_number))
     numbers = np.arange(robots + 1)
     return Orders(
-        round_number, numbers[:-1], nothing, np.ones(robots, bool), nothing, nothing, numbers, stops, nothing
+        round_number,
+        numbers[:-1],
+        nothing,
+        np.ones(robots, bool),
+        nothing,
+        nothing,
+        numbers,
+        stops,
+        nothing,
+        np.ones(robots, int),
     )
 
 
