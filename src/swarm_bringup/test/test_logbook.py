@@ -6,10 +6,14 @@ import pytest
 from swarm_bringup.logbook import Logbook
 from swarm_bringup.shapes import box_planes, outline_of
 from swarm_core import bezier
-from swarm_core.scenario import Box, Robot, Scenario
+from swarm_core.scenario import Box, Robot, Scenario, TrajectorySettings
 
 START = np.array([0.0, 0.0, 1.0])
-SCENARIO = Scenario(Box((-5, -5, 0), (5, 5, 2)), (Robot("cf1", (0, 0, 1), ((2, 0, 1),)),))
+SCENARIO = Scenario(
+    Box((-5, -5, 0), (5, 5, 2)),
+    (Robot("cf1", (0, 0, 1), ((2, 0, 1),)),),
+    trajectory=TrajectorySettings(braking_pieces=2),
+)
 ONE, NOBODY = np.array([0]), np.zeros(0, np.int64)
 
 

@@ -126,10 +126,14 @@ class PathSettings:
 
 @dataclass(frozen=True)
 class TrajectorySettings:
-    """`piece_duration` is the paper's Δt. A round is a whole number of pieces."""
+    """`piece_duration` is the paper's Δt. A round is a whole number of pieces.
+
+    A trajectory is one round's pieces and `braking_pieces` more, within which it comes to rest.
+    """
 
     piece_duration: Annotated[float, Range(0.05, 10)] = 0.5
     solver: Literal["builtin", "daqp", "osqp"] = "builtin"
+    braking_pieces: Annotated[int | None, Range(2, 8), AUTO] = None
 
 
 @dataclass(frozen=True)
