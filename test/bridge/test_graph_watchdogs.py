@@ -115,10 +115,11 @@ def test_in_flight_a_missed_start_a_stale_pose_a_low_battery_and_a_silent_radio(
         assert not server.count(Start, since) and len(bench.missed_goals) == 3
         server.missed.clear()
 
-        # The gap begins with a round, so that the trajectories all but run out before the drone is given up.
+        # The gap begins with a round, so that the next falls within it. A whole stop would outlast the gap.
         since = bench.run_to_full_speed().now
         bench.run(lambda: server.count(Start, since)).double.hidden = {1}
-        assert bench.wait(1.7).speeds.max() < 0.4
+        since = bench.wait(0.5).now
+        assert not bench.wait(1.2).server.count(Start, since)
         bench.double.hidden = set()
         assert bench.alarms[1:] == ["the pose of cf2 is stale; the swarm stops until it is back"]
 

@@ -8,7 +8,7 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import collisions, crossing
 
-from swarm_bridge.delivery import legs
+from swarm_bridge.delivery import legs, watchdog
 from swarm_bridge.delivery.link import Emergency, Land, Start, Takeoff, Upload
 from swarm_core.scenario import Box, Robot
 
@@ -114,11 +114,16 @@ def test_a_missed_start_in_flight_brings_all_to_rest_and_they_go_on(misses):
 
 
 @every_delivery
-def test_a_short_gap_in_the_poses_only_stops_the_swarm_for_a_while(settings):
+def test_a_short_gap_in_the_poses_only_stops_the_swarm_for_a_while(settings, monkeypatch):
     bench = Bench(crossing(), **settings).run_to_full_speed()
-    bench.hidden = {1}
-    bench.wait(1.8)
-    assert bench.speeds.max() < 0.7
+    bench.hidden, since, timing = {1}, bench.now, bench.swarm.world.timing
+    stops = bench.wait(watchdog.STALE + 0.1).swarm.course.latest.points[:, -1, -1].copy()
+    assert not bench.wait(since + watchdog.GONE - 0.2 - bench.now).swarm.given_up.any()
+    # A trajectory may outlast the longest gap, so the rest of the stop is seen with a more patient watchdog.
+    monkeypatch.setattr(watchdog, "GONE", math.inf)
+    bench.wait(since + watchdog.STALE + timing.horizon * timing.piece_duration + 0.2 - bench.now)
+    assert bench.speeds.max() < 0.05 and np.abs(bench.positions - stops).max() < 0.02
+    assert not bench.at_goals.any()
     bench.hidden = set()
     bench.run().assert_complete()
     assert bench.swarm.alarms == ["the pose of cf2 is stale; the swarm stops until it is back"]
@@ -137,18 +142,6 @@ def test_a_drone_that_stops_obeying_comes_down_and_the_others_go_round(settings,
     ((low, high),) = bench.swarm.hazard_boxes
     assert (low <= drone.position).all() and (drone.position <= high).all() and low[2] <= 0
     assert 0 not in bench.ticks[-1].confirmation.robots
-
-
-def test_a_drone_that_is_trapped_below_one_that_must_land_goes_down_first():
-    robots = (
-        Robot("cf1", (1.0, 0.0, 1.0), ((1.5, 1.0, 1.7),)),
-        Robot("cf2", (-1.0, 1.0, 1.0), ((1.5, 1.0, 0.7),)),
-    )
-    bench = Bench(dataclasses.replace(crossing(2), robots=robots), stay=True, **STREAM)
-    bench.run(lambda: bench.planners.finished).wait(1).hidden = {0}
-    bench.run(lambda: not all(bench.airborne))
-    assert bench.airborne == [True, False] and "cf2 is trapped below cf1" in bench.story
-    assert not any(bench.run().airborne)
 
 
 def test_an_error_within_the_margin_is_no_fault():

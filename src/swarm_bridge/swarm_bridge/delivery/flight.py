@@ -266,10 +266,21 @@ class Flight:
             self._moved = swarm.now
             self._give_up_on_planners()
         self._columns.watch()
-        self._watchdog.mark_hazards()
+        self._landings.mark_hazards()
         if not self._in_legs:
             self._columns.open()
         self._landings.begin_for_those_given_up()
+        self._free_the_trapped()
+
+    def _free_the_trapped(self) -> None:
+        """A drone may stay below one that has to land because its goal is there, so first try its home."""
+        swarm, recalled = self.swarm, self.rounds.itinerary.recalled
+        for lower, upper in self._landings.trapped(self.rounds.points[:, -1, -1]) if swarm.shafts else ():
+            if not recalled:
+                swarm.alarm(f"{swarm.names[lower]} stays below {swarm.names[upper]}; going home to land")
+                self.land()
+            elif swarm.obeying[lower]:
+                swarm.give_up_on(lower, f"is trapped below {swarm.names[upper]}")
 
     def _give_up_on_planners(self) -> None:
         swarm = self.swarm
@@ -277,10 +288,12 @@ class Flight:
             swarm.alarm(f"no way to the starts was found in {STUCK:.0f} s; going home to land")
             self.land()
             return
-        places = self.rounds.points[:, -1, -1]
-        clear = columns_clear(swarm.world, places, swarm.pads[:, 2])
-        for drone in np.flatnonzero(swarm.obeying & clear).tolist():
-            swarm.give_up_on(drone, f"has waited {STUCK:.0f} s for the way home")
+        for drone in np.flatnonzero(swarm.obeying).tolist():
+            place = self.rounds.points[drone, -1, -1]
+            # Not the whole map: a hazard's box is mostly air, and may never go away.
+            clear = columns_clear(swarm.room_at(drone, place), place[None], swarm.pads[drone, 2:])[0]
+            if clear or drone in self._watchdog.low_batteries():
+                swarm.give_up_on(drone, f"has waited {STUCK:.0f} s for the way home")
         if swarm.obeying.any():
             swarm.alarm(f"{swarm.named(np.flatnonzero(swarm.obeying))} cannot land, with an obstacle below")
 

@@ -66,8 +66,8 @@ class Itinerary:
             self._enter(Stage.HOMEBOUND, round_number)
             self.roster.close()
         if self.stage == Stage.HOMEBOUND and self._assigned_for != self._occupancy:
-            # Hazards reach down to the floor, so one that meets a column meets its pad.
-            free = ~inside(swarm.hazard_boxes, swarm.pads, swarm.world.scenario.robot.half + GAP / 2)
+            # A hazard or its shaft reaches down to the floor, so one that meets a column meets its pad.
+            free = ~inside(swarm.barred, swarm.pads, swarm.world.scenario.robot.half + GAP / 2)
             free &= ~swarm.aside
             self._homes = anchors.copy()
             self._homes[swarm.obeying] = assign_homes(anchors[swarm.obeying], swarm.homes[free])

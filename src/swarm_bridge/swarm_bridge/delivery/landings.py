@@ -3,13 +3,16 @@
 import numpy as np
 
 from swarm_bridge.delivery.ground import land
+from swarm_bridge.delivery.hazards import Hazards
 from swarm_bridge.delivery.link import GoTo
+from swarm_bridge.delivery.pads import inside
 from swarm_bridge.delivery.stream import Streamer
 from swarm_bridge.delivery.swarm import Phase, Script, Swarm, resume
 from swarm_bridge.delivery.watchdog import Watchdog
+from swarm_core.arrays import Floats
 
 TRAPPED = 10.0
-"""s for the others to leave the space below a drone that has to land."""
+"""s for the planners to find a way out of the space below a drone that has to land."""
 
 
 class Landings:
@@ -21,19 +24,35 @@ class Landings:
         """The bridge is about to exit, and cannot wait for drones that hover."""
         self._anywhere = False
         self._perched: set[int] = set()
+        self._hazards = Hazards(swarm, watchdog)
+        self._trapped_since: dict[tuple[int, int], float] = {}
 
     def step(self) -> None:
         self.scripts = {drone: script for drone, script in self.scripts.items() if resume(script)}
 
+    def mark_hazards(self) -> None:
+        self._hazards.mark(self.scripts.keys())
+
     def begin_for_those_given_up(self) -> None:
-        swarm = self.swarm
-        for drone in np.flatnonzero(swarm.airborne & swarm.given_up).tolist():
-            if drone in self.scripts or not self._watchdog.rests(drone) or self._begin(drone):
-                continue
-            # The gate cannot plan a way out from inside an obstacle.
-            for other in self._watchdog.below(drone) if swarm.now > swarm.hazards_changed + TRAPPED else ():
-                if swarm.obeying[other]:
-                    swarm.give_up_on(other, f"is trapped below {swarm.names[drone]}")
+        for drone in self._waiting():
+            if not self._hazards.open_below(drone):
+                self._begin(drone)
+
+    def trapped(self, anchors: Floats) -> list[tuple[int, int]]:
+        """Each drone whose anchor, of (n, 3), has stayed below a given-up one for too long, with that one.
+
+        A pair is returned again after as long a time.
+        """
+        swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
+        since = {
+            (lower, upper): self._trapped_since.get((lower, upper), swarm.now)
+            for upper in self._waiting()
+            for lower in self._watchdog.below(upper)
+            if swarm.obeying[lower] and inside(swarm.shafts[upper][None], anchors[lower], half)
+        }
+        overdue = [pair for pair, time in since.items() if swarm.now > time + TRAPPED]
+        self._trapped_since = {} if swarm.holding else since | dict.fromkeys(overdue, swarm.now)
+        return overdue
 
     def land_all(self) -> Script[bool]:
         """Each drone goes down as soon as nothing is below it. False if some are left hovering on board."""
@@ -60,6 +79,12 @@ class Landings:
             yield from swarm.sleep(0.1)
         return True
 
+    def _waiting(self) -> list[int]:
+        """The drones that are given up, have come to rest, and have not begun to land."""
+        return [
+            drone for drone in self.swarm.shafts if drone not in self.scripts and self._watchdog.rests(drone)
+        ]
+
     def _begin(self, drone: int) -> bool:
         if not self._anywhere and self._watchdog.above_an_obstacle(drone):
             if drone not in self._perched:
@@ -68,5 +93,7 @@ class Landings:
                     f"{self.swarm.names[drone]} has an obstacle below it, and hovers while it can"
                 )
         elif not self._watchdog.below(drone):
+            if self.swarm.given_up[drone] and (grounded := self._watchdog.below(drone, airborne=False)):
+                self.swarm.alarm(f"{self.swarm.names[drone]} has to land on {self.swarm.named(grounded)}")
             self.scripts[drone] = land(self.swarm, self._streamer, drone)
         return drone in self.scripts

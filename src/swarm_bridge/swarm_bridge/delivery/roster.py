@@ -125,7 +125,8 @@ class Roster:
         for other in np.flatnonzero(swarm.given_up).tolist():
             # Until it has a box, it may be anywhere.
             box = swarm.hazards.get(other, column[0])
-            found[other] = ((box[0] < column[0, 1]) & (column[0, 0] < box[1])).all()
+            # Its underside does not count, since it has yet to come down.
+            found[other] = (box[0, :2] < column[0, 1, :2]).all() and (column[0, 0] < box[1]).all()
         found[drone] = False
         return found
 

@@ -174,9 +174,9 @@ class Rounds:
         if swarm.reserved:
             boxes, half = np.array(list(swarm.reserved.values())), swarm.world.scenario.robot.half
             unfit |= entering(boxes, delivery.points, half)
-        # The gate may not have heard of the newest hazard.
+        # The gate may not have heard of the newest hazard, and knows no shaft. A drone in one may fly out.
         if swarm.hazards:
-            unfit |= self._endangered(delivery.points) > self._endangered(self.points[delivery.robots])
+            unfit |= (self._meets(delivery.points) > self._meets(self.points[delivery.robots])).any(axis=0)
         return self.without(delivery, unfit)
 
     def without(self, delivery: Delivery, rows: Bools) -> Delivery:
@@ -221,6 +221,7 @@ class Rounds:
         self._listed = listed
         self._joined &= listed
 
-    def _endangered(self, points: Floats) -> Bools:
-        half = np.array(self.swarm.world.scenario.robot.half_extents)
-        return np.asarray(inside(self.swarm.hazard_boxes, samples_of(points), half).any(axis=-1))
+    def _meets(self, points: Floats) -> Bools:
+        """Which of (n, M, 8, 3) trajectories meet each barred box: (k, n)."""
+        half, samples = np.array(self.swarm.world.scenario.robot.half_extents), samples_of(points)
+        return np.array([inside(box[None], samples, half).any(axis=-1) for box in self.swarm.barred])

@@ -112,6 +112,8 @@ class Swarm:
         self.hazards: dict[int, Floats] = {}
         """The (2, 3) box in the map of each drone that is out of the flight, given up or parked."""
         self.hazards_changed = -math.inf
+        self.shafts: dict[int, Floats] = {}
+        """The (2, 3) box in which each given-up drone is still to come down, whatever the map holds."""
         self._marks: list[deque[Floats]] = [deque(maxlen=MARKS_KEPT) for _ in self.names]
         self.reserved: dict[int, Floats] = {}
         """The (2, 3) box round each drone that is on its pad or in its column. No trajectory may enter it."""
@@ -136,6 +138,11 @@ class Swarm:
     def hazard_boxes(self) -> Floats:
         """(k, 2, 3), m."""
         return np.array(list(self.hazards.values()), np.float64).reshape(-1, 2, 3)
+
+    @property
+    def barred(self) -> Floats:
+        """The hazards and the shafts, which no drone may be sent into: (k, 2, 3), m."""
+        return np.array([*self.hazards.values(), *self.shafts.values()], np.float64).reshape(-1, 2, 3)
 
     @property
     def given_up(self) -> Bools:

@@ -1,4 +1,4 @@
-"""Notices drones that stop obeying, and keeps the space round them marked."""
+"""Notices drones that stop obeying, and tells whether one of them may go down."""
 
 import numpy as np
 
@@ -19,12 +19,8 @@ ASTRAY = 0.3
 """s for which a tracking error must last."""
 EMPTY = 3.1
 """V under load. The thresholds in crazyflies.yaml are for a battery at rest, and flight sags below them."""
-SLACK = 0.15
-"""m added round a hazard, so that a drifting drone does not change the map at every step."""
-LANDED_SLACK = 0.02
 ON_THE_GROUND = 0.15
 """m above the pad, at the most."""
-_OUTWARD = np.array([[-1.0], [1.0]])
 
 
 def _is_low(health: Health) -> bool:
@@ -36,7 +32,6 @@ class Watchdog:
         self.swarm = swarm
         self._heard = np.full(len(swarm.names), -np.inf)
         self._on_course = np.full(len(swarm.names), -np.inf)
-        self._landed: set[int] = set()
         self._silent: set[int] = set()
         self._reported = np.full(len(swarm.names), -np.inf)
         """When each drone's last status came, moved on by the uploads since, during which none can."""
@@ -92,55 +87,33 @@ class Watchdog:
             if self.swarm.obeying[drone] and _is_low(health)
         ]
 
-    def mark_hazards(self) -> None:
-        """A hazard holds where its drone is and all that it may still fly, down to the floor."""
-        swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        for drone in np.flatnonzero(swarm.given_up).tolist():
-            places, ahead = swarm.tracker.positions[drone, None], swarm.course.remaining(swarm.now)[drone]
-            landed = not swarm.airborne[drone] and self._seen(drone)
-            landed = landed and places[0, 2] < swarm.pads[drone, 2] + ON_THE_GROUND
-            if swarm.airborne[drone]:
-                places = np.concatenate([places, ahead])
-            box = np.array([places.min(axis=0) - half, places.max(axis=0) + half])
-            old = swarm.hazards.get(drone)
-            if landed and drone not in self._landed:
-                self._landed.add(drone)
-                box += LANDED_SLACK * _OUTWARD
-            elif (
-                old is None or (box[:, :2] * _OUTWARD > old[:, :2] * _OUTWARD).any() or box[1, 2] > old[1, 2]
-            ):
-                box += SLACK * _OUTWARD
-                box = box if old is None else np.maximum(box * _OUTWARD, old * _OUTWARD) * _OUTWARD
-            else:
-                continue
-            box[0, 2] = min(swarm.world.scenario.workspace.min[2], swarm.pads[drone, 2])
-            swarm.mark(drone, box)
-
     def rests(self, drone: int) -> bool:
         return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3)
 
     def above_an_obstacle(self, drone: int) -> bool:
         """A drone is better off hovering, as long as it is tracked and has charge."""
         swarm, health = self.swarm, self.swarm.tracker.health.get(drone)
-        if not self._seen(drone) or (health is not None and _is_low(health)):
+        if not self.seen(drone) or (health is not None and _is_low(health)):
             return False
         place = swarm.course.states(swarm.now, 1)[drone]
         return not columns_clear(swarm.room_at(drone, place[0]), place, swarm.pads[drone, 2:])[0]
 
-    def below(self, drone: int) -> list[int]:
-        """The drones in the air that are, or will be, in the way of this one's descent."""
+    def below(self, drone: int, airborne: bool = True) -> list[int]:
+        """The drones in the air, or else on the ground, that are or will be in the way of its descent."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        ahead = swarm.course.remaining(swarm.now)
-        places = np.array([ahead[drone, -1], *[swarm.tracker.positions[drone]] * self._seen(drone)])
-        column = np.array([places.min(axis=0) - half, places.max(axis=0) + half])
+        ahead, seen = swarm.course.remaining(swarm.now), swarm.now - swarm.tracker.times <= STALE
+        places = np.where(seen[:, None], swarm.tracker.positions, ahead[:, 0])
+        ends = np.array([ahead[drone, -1], *[places[drone]] * self.seen(drone)])
+        column = np.array([ends.min(axis=0) - half, ends.max(axis=0) + half])
         # Of two drones, only the higher one waits.
-        column[:, 2] = -np.inf, places[0, 2]
-        in_the_way = (
-            inside(column[None], ahead, (half + swarm.tolerance) * [1, 1, 0]).any(axis=1) & swarm.airborne
-        )
-        return [other for other in np.flatnonzero(in_the_way).tolist() if other != drone]
+        column[:, 2] = -np.inf, ends[0, 2]
+        reach = (half + swarm.tolerance * airborne) * [1, 1, 0]
+        found = inside(column[None], ahead if airborne else places[:, None], reach).any(axis=1)
+        return [
+            other for other in np.flatnonzero(found & (swarm.airborne == airborne)).tolist() if other != drone
+        ]
 
-    def _seen(self, drone: int) -> bool:
+    def seen(self, drone: int) -> bool:
         return bool(self.swarm.now - self.swarm.tracker.times[drone] <= STALE)
 
     def _errors(self) -> Floats:

@@ -1,0 +1,105 @@
+"""Drones that come to rest in the box of one that is given up."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from strict_crazyswarm.bench import Bench
+from strict_crazyswarm.rooms import crossing
+
+from swarm_core import bezier
+from swarm_core.exchange import Delivery
+from swarm_core.scenario import Box, Robot, TrajectorySettings
+
+STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}
+
+
+def overpass():
+    """cf1 crosses above the two others. The trajectories are short, unlike those of the other tests."""
+    robots = (
+        Robot("cf1", (-1.4, 0.0, 1.5), ((1.4, 0.0, 1.5),)),
+        Robot("cf2", (1.4, 0.0, 0.6), ((-1.4, 0.0, 0.6),)),
+        Robot("cf3", (0.0, -1.2, 0.6), ((0.0, 1.2, 0.6),)),
+    )
+    room, short = Box((-2.1, -1.8, 0.0), (2.1, 1.8, 2.0)), TrajectorySettings(braking_pieces=2)
+    return dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room, trajectory=short)
+
+
+def stacked():
+    """A bench on which cf1 hovers right above cf2, both at their goals."""
+    robots = (
+        Robot("cf1", (1.5, -2.0, 1.0), ((1.5, 1.0, 1.7),)),
+        Robot("cf2", (-2.0, 1.0, 1.0), ((1.5, 1.0, 0.7),)),
+    )
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots), stay=True, **STREAM)
+    return bench.run(lambda: bench.planners.finished).wait(1)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr("swarm_bridge.delivery.landings.TRAPPED", 3.0)
+    monkeypatch.setattr("swarm_bridge.delivery.flight.STUCK", 8.0)
+
+
+@pytest.mark.parametrize(
+    ("settings", "delay"), [(STREAM, 0.4), (BUFFERED, 0.0), (LEGS, 0.45)], ids=["stream", "buffered", "legs"]
+)
+def test_drones_that_stop_inside_a_hazard_fly_out_and_finish(settings, delay):
+    bench = Bench(overpass(), **settings).run_to_full_speed().wait(delay)
+    bench.hidden = {0}
+    bench.run(lambda: bench.swarm.hazards)
+    boxes = [bench.swarm.hazards[0]]
+
+    def over():
+        if bench.swarm.hazards[0] is not boxes[-1]:
+            boxes.append(bench.swarm.hazards[0])
+        return bench.flight.over
+
+    bench.run(over, within=40).assert_landed()
+    assert bench.missed_goals == ["cf1"] and bench.on_pads[1:] == [True, True]
+    assert bench.swarm.given_up.tolist() == [True, False, False]
+    assert 1 < len(boxes) <= 4 and boxes[-1][0, 2] <= 0
+
+
+def test_a_drone_whose_goal_is_below_one_that_must_land_goes_home_and_is_not_let_back(impatient):
+    bench = stacked()
+    bench.hidden, swarm, rounds = {0}, bench.swarm, bench.flight.rounds
+    bench.run(lambda: "cf2 stays below cf1; going home to land" in swarm.alarms, within=10)
+    bench.run(lambda: np.abs(bench.positions[1] - bench.positions[0])[:2].max() > 0.5, within=10)
+    bench.run(lambda: rounds.delivery is not None and 1 in rounds.delivery.robots, within=2)
+    assert swarm.hazards[0][0, 2] > 1.0 and bench.positions[0, 2] > 1.6
+
+    # The map is open below cf1, so the gate would let this through.
+    planned, below = rounds.delivery, bezier.resting(np.array([[1.5, 1.0, 0.7]]), rounds.timing.horizon)
+    assert len(rounds.offered().robots) == 1
+    rounds.delivery = Delivery(planned.round, planned.robots, planned.parents, below)
+    assert len(rounds.offered().robots) == 0
+    rounds.delivery = planned
+
+    bench.run(within=20).assert_landed()
+    assert bench.on_pads == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("lost", "alarm"), [(0, "cf2 is trapped below cf1"), (1, "cf1 has waited 8 s for the way home")]
+)
+def test_with_no_way_out_the_lower_drone_lands_first_and_none_hovers_on(impatient, lost, alarm):
+    bench = stacked()
+    bench.hidden, bench.planning_time = {lost}, math.inf
+    bench.flight.land()
+    bench.run(lambda: not all(bench.airborne), within=20).assert_safe()
+    assert bench.airborne == [True, False] and bench.positions[0, 2] > 1.6
+    assert not any(bench.run(within=20).airborne)
+    assert alarm in bench.story and "cf1 has to land on cf2" in bench.swarm.alarms
+
+
+def test_a_drone_with_no_way_home_hovers_above_an_obstacle_until_its_battery_is_low(impatient):
+    robots = (Robot("cf1", (1.0, 0.0, 1.4), ((0.0, 0.0, 1.4),)),)
+    table = (Box((-0.5, -0.5, 0.0), (0.5, 0.5, 0.7)),)
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots, obstacles=table), stay=True, **STREAM)
+    bench.run(lambda: bench.planners.finished).planning_time = math.inf
+    bench.flight.land()
+    bench.run(lambda: "cf1 cannot land, with an obstacle below" in bench.story, within=20).assert_safe()
+    bench.server.drones[0].low_power = True
+    assert not any(bench.run(within=20).airborne)
