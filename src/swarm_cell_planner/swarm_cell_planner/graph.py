@@ -13,6 +13,9 @@ from swarm_core.kernel import kernel, lean_kernel
 
 Path: TypeAlias = Ints
 
+KEPT_DISTANCES = 100_000
+"""So many are kept even if no robot needs them now. The next may leave by the same local goal."""
+
 
 class Graph(NamedTuple):
     """Vertex v has the arcs `offsets[v]:offsets[v + 1]`. The first waits, and uses element v."""
@@ -87,8 +90,9 @@ class Distances:
         return self._tables[goal]
 
     def forget_unused(self) -> None:
-        """Drop the tables that were not asked for since the last call."""
-        self._earlier, self._tables = self._tables, {}
+        """Once the tables take up room, drop those that were not asked for since that last happened."""
+        if len(self._tables) * len(self._forward[0]) > KEPT_DISTANCES:
+            self._earlier, self._tables = self._tables, {}
 
     def starting_at(self, start: int) -> Floats:
         """The cost from one vertex to every other. It is not kept."""

@@ -54,23 +54,23 @@ class Guest(NamedTuple):
 class PathKeeper:
     """Replaces a plan only with a cheaper one, or when its robots or goals have changed."""
 
-    def __init__(
-        self, settings: PathSettings, round_distance: float, work: int, random: np.random.Generator
-    ) -> None:
-        """LNS gets `work` search nodes in a round for each robot that has moved."""
+    def __init__(self, settings: PathSettings, round_distance: float, random: np.random.Generator) -> None:
         self.paths: dict[int, Path] = {}
         self.troubles: dict[int, Trouble] = {}
         """Why a robot's path does not end at its goal, for those whose path does not."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
-        self._searcher, self._work = Searcher(), work
+        self._searcher = Searcher()
         self._goals: dict[int, bytes] = {}
         self._least_cost, self._idle_rounds, self._tight_rounds = np.inf, 0, 0
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
 
-    def update(self, district: District, residents: dict[int, Resident], guests: list[Guest]) -> Schedule:
+    def update(
+        self, district: District, residents: dict[int, Resident], guests: list[Guest], work: int
+    ) -> Schedule:
         """A course for each resident, and then for each guest.
 
-        Guests are fitted in around the plan, which never waits for them.
+        Guests are fitted in around the plan, which never waits for them. LNS gets `work` search nodes for
+        each robot that has moved.
         """
         graph, tasks = district.graph, {robot: each.task for robot, each in residents.items()}
         goals = {robot: district.keys[task.goal] for robot, task in tasks.items()}
@@ -84,7 +84,7 @@ class PathKeeper:
         if self._settings.lns and plan.costs.any():
             # A plan that has hardly changed has hardly anything new to gain.
             moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
-            budget = int(self._work * max(moved, len(tasks) / 8))
+            budget = int(work * max(moved, len(tasks) / 8))
             beyond = np.array([each.beyond for each in residents.values()])
             plan.improve(self._weights(plan, beyond), self._random, budget)
         cost = float(plan.costs.sum())

@@ -18,8 +18,8 @@ from swarm_core.world import World
 
 BLOCKED_ROUNDS = 4
 """A robot held up this long by another cell's robot is reported, so that the cells are planned as one."""
-SWARM_WORK = 100_000
-"""Search nodes that LNS may use in a round, shared out among the swarm's robots."""
+SWARM_WORK = 300_000
+"""Search nodes that LNS may use in a round, shared out among the swarm's robots, if one plan covers all."""
 LNS_WORK = 200, 6_000
 """The least and the most of that for one robot."""
 
@@ -34,8 +34,7 @@ class CellPlanner:
         self.world, self.layout, self.cell = world, layout, cell
         self._roster = Roster(world, layout)
         random = np.random.default_rng([world.scenario.seed, cell])
-        work = min(max(SWARM_WORK // len(world.scenario.robots), LNS_WORK[0]), LNS_WORK[1])
-        self._keeper = PathKeeper(world.scenario.paths, world.round_distance, work, random)
+        self._keeper = PathKeeper(world.scenario.paths, world.round_distance, random)
         self._district = District(world, layout, np.arange(layout.tree.count) == cell)
         self._roster.expect(self._district)
 
@@ -63,8 +62,13 @@ class CellPlanner:
             self._district,
             {member.robot: self._resident(state, member) for member in residents},
             [self._guest(state, member) for member in guests],
+            self._lns_work(np.count_nonzero(team) / len(team)),
         )
         return self._grants(state, residents + guests, courses)
+
+    def _lns_work(self, share: float) -> int:
+        """A plan for a small share of the cells is soon overtaken by new robots, so polish gains it less."""
+        return min(max(int(share * SWARM_WORK / len(self.world.scenario.robots)), LNS_WORK[0]), LNS_WORK[1])
 
     def _resident(self, state: SwarmState, member: Member) -> Resident:
         # A robot that has waited long counts as if it had farther to go.
