@@ -16,6 +16,9 @@ def assign_local_goals(costs: Floats, queue_cost: float, longest_queue_cost: flo
     robots, goals = costs.shape
     if not np.isfinite(costs).any(axis=1).all():
         raise ValueError("a robot can reach no local goal")
+    nearest: Ints = costs.argmin(axis=1)
+    if len(set(nearest.tolist())) == robots:
+        return nearest
     best, least = np.zeros(0, np.int64), np.inf
     for longest in range(max(-(-robots // max(goals, 1)) - 1, 0), robots):
         slots = np.hstack([costs, *[costs + queue_cost] * longest])

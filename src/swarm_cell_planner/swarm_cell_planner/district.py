@@ -44,6 +44,7 @@ class District:
         border = np.flatnonzero(self._entries | self._exits)
         self.local_goals = dict(zip(self.members[border].tolist(), border.tolist(), strict=True))
         """The graph's number for each local goal on the border."""
+        self.exits: list[int] = np.flatnonzero(self._exits).tolist()
         self._rebuild(np.zeros((0, 3)))
 
     def vertices_at(self, places: Floats) -> list[int]:

@@ -79,14 +79,14 @@ class Exits:
             return [each for each in held if each]
         face, spacing = self._faces[link], self._layout.roadmap.spacing
         costs, ways_on = np.full((2, len(group), len(face)), np.inf)
-        vertices = district.local(face)
+        vertices = district.local(face).tolist()
         for index, (traveller, chosen) in enumerate(zip(group, held, strict=True)):
             if chosen:
                 column = face.searchsorted(chosen.local_goal)
                 costs[index, column], ways_on[index, column] = 0.0, chosen.way_on
             else:
                 ways_on[index] = way_on = self._way_on(traveller)
-                costs[index] = district.distances.starting_at(traveller.start)[vertices] + way_on
+                costs[index] = district.distances.between(traveller.start, vertices) + way_on
         blocked = _blocked(self._layout.points, face, state.goals, state.stays, self._world.pair())
         costs[:, blocked] += PARKED_COST * spacing
         columns = assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing).tolist()

@@ -13,7 +13,7 @@ from swarm_core.kernel import kernel, lean_kernel
 
 Path: TypeAlias = Ints
 
-KEPT_DISTANCES = 100_000
+KEPT_DISTANCES = 200_000
 """So many are kept even if no robot needs them now. The next may leave by the same local goal."""
 
 
@@ -94,9 +94,18 @@ class Distances:
         if len(self._tables) * len(self._forward[0]) > KEPT_DISTANCES:
             self._earlier, self._tables = self._tables, {}
 
-    def starting_at(self, start: int) -> Floats:
-        """The cost from one vertex to every other. It is not kept."""
-        return _spread_from(*self._forward, self._step_cost, start)
+    def prepare(self, goals: list[int]) -> None:
+        """Make the tables of goals that will be wanted again and again, if they can all be kept."""
+        if len(goals) * len(self._forward[0]) <= KEPT_DISTANCES:
+            for goal in goals:
+                self.to(goal)
+
+    def between(self, start: int, goals: list[int]) -> Floats:
+        """The cost from one vertex to each of several."""
+        try:
+            return np.array([self._tables[goal].item(start) for goal in goals])
+        except KeyError:
+            return _spread_from(*self._forward, self._step_cost, start)[goals]
 
 
 @kernel

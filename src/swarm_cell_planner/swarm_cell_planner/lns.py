@@ -73,7 +73,7 @@ def improve(
             if allowance > 0:
                 length, _, _, done = search(
                     graph, distances[robot], starts[robot], ZERO, goals[robot], stays[robot], counts, counts,
-                    style, alone[robot] + allowance / weights[robot], ZERO + MOST_WORK, scratch, paths[robot],
+                    style, alone[robot] + allowance / weights[robot], min(MOST_WORK, budget), scratch, paths[robot],
                 )  # fmt: skip
                 work += done
                 if length:

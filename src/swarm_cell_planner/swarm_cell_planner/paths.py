@@ -80,8 +80,10 @@ class PathKeeper:
         if self._trouble == Trouble.GAVE_UP and self._retry_in <= 0 and self._failures <= RETRIES:
             self._trouble = Trouble.NO_TROUBLE
 
+        if not guests and all(task.start == task.goal for task in tasks.values()):
+            return self._at_rest(tasks)
         plan = self._mended(district, residents, [guest.task for guest in guests])
-        if self._settings.lns and plan.costs.any():
+        if self._settings.lns and tasks:
             # A plan that has hardly changed has hardly anything new to gain.
             moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
             budget = int(work * max(moved, len(tasks) / 8))
@@ -99,6 +101,13 @@ class PathKeeper:
             scratch = self._searcher.scratch_for(plan.table)
             fit_in(graph, plan.table.counts, plan.style, scratch, task, first_step, courses, row)
         return courses
+
+    def _at_rest(self, tasks: dict[int, Task]) -> Schedule:
+        """With everyone at their goals there is nothing to plan."""
+        places = np.array([task.start for task in tasks.values()], np.int64)[:, None]
+        self.paths, self.troubles = dict(zip(tasks, places, strict=True)), {}
+        self._least_cost, self._idle_rounds = np.inf, 0
+        return Schedule(places, np.ones(len(places), np.int64), places < 0)
 
     def _weights(self, plan: Plan, beyond: Floats) -> Floats:
         # Weights that shift would let two plans take turns: for ever, or back and forth in a tunnel.

@@ -44,13 +44,14 @@ class Roster:
         self._parking = Parking(world.round_distance)
 
     def expect(self, district: District) -> None:
-        """Give the scenario's starts and first goals their vertices now, so that no round has to."""
+        """Spare the rounds what is known beforehand: the scenario's places, and the ways to the exits."""
         robots = self._world.scenario.robots
         places = np.array(
             [place for robot in robots for place in (robot.start, *robot.goals[:1])], np.float64
         )
         places = places[district.team[self._layout.cell_of(places)]]
         district.cover(places[district.regions[self._locator.regions_of(places)]], {})
+        district.distances.prepare(district.exits)
 
     def call(self, district: District, state: SwarmState, routes: Routes, keeper: PathKeeper) -> list[Member]:
         """The members, with their tasks. The district gets vertices for their off-grid places."""
