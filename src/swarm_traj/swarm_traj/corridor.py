@@ -35,29 +35,33 @@ def corridor_of(world: World, references: References, index: int) -> Corridor:
 @kernel
 def corridors(
     obstacles: Obstacles, half: Vector, references: References, robot: int, pieces: int
-) -> tuple[Corridor, Corridor]:
-    """A settled robot's corridors to the stops before its tail's bend, and to those after it."""
+) -> list[Corridor]:
+    """A settled robot's corridor to the stops before its tail's bend, and then those to the stops beyond.
+
+    These differ in the piece with which they turn. The earlier one comes first, since it leads farther.
+    """
     own = references.tracks[robot : robot + 2]
-    planes, counts = _planes(obstacles, half, references, own, own[0])
-    straight = _by_piece(planes, counts, planes[-1, : counts[-1]], pieces)
-    if own[1] == own[0] + 1:
-        return straight, straight
-    beyond, beyond_counts = _planes(obstacles, half, references, own, own[0] + 1)
-    return straight, _by_piece(planes, counts, beyond[-1, : beyond_counts[-1]], pieces)
+    before = _planes(obstacles, half, references, own, own[0])
+    found = [_joined(before, before, pieces, pieces)]
+    if own[1] > own[0] + 1:
+        beyond = _planes(obstacles, half, references, own, own[0] + 1)
+        for turn in range(references.firsts[own[0] + 1], references.starts.shape[1] - 1):
+            found.append(_joined(before, beyond, turn, pieces))  # noqa: PERF401
+    return found
 
 
 @kernel
-def _by_piece(planes: Floats, counts: Ints, tail: Floats, pieces: int) -> Corridor:
-    """The existing pieces have their own planes, and all appended ones have the tail's."""
-    offsets, existing = np.zeros(pieces + 1, np.int64), len(counts) - 1
+def _joined(before: tuple[Floats, Ints], beyond: tuple[Floats, Ints], turn: int, pieces: int) -> Corridor:
+    """Two tracks' planes, the second from piece `turn` on. All appended pieces have those of the tail."""
+    offsets, tail = np.zeros(pieces + 1, np.int64), len(before[1]) - 1
     for piece in range(pieces):
-        offsets[piece + 1] = offsets[piece] + (counts[piece] if piece < existing else len(tail))
+        offsets[piece + 1] = offsets[piece] + (before if piece < turn else beyond)[1][min(piece, tail)]
     flat = np.empty((offsets[-1], 4))
     for piece in range(pieces):
-        source = planes[piece] if piece < existing else tail
+        planes = (before if piece < turn else beyond)[0][min(piece, tail)]
         for index in range(offsets[piece + 1] - offsets[piece]):
             for column in range(4):
-                flat[offsets[piece] + index, column] = source[index, column]
+                flat[offsets[piece] + index, column] = planes[index, column]
     return Corridor(offsets, flat)
 
 
@@ -86,7 +90,7 @@ def _planes(
     obstacles: Obstacles, half: Vector, references: References, own: Ints, track: int
 ) -> tuple[Floats, Ints]:
     """For one of a robot's `own` tracks: each reference's planes, (references, room, 4), and their count."""
-    _, points, starts, lows, highs, near_offsets, near = references
+    _, points, starts, lows, highs, near_offsets, near, firsts = references
     others, whole = near[near_offsets[track] : near_offsets[track + 1]], starts.shape[1] - 1
     low, high, reach = row(lows, track), row(highs, track), add(half, (SLACK, SLACK, SLACK))
     nearby, node = [], next_leaf(obstacles, ZERO, sub(low, reach), add(high, reach))
@@ -100,28 +104,29 @@ def _planes(
         _append(planes, counts, ZERO, whole, scale(axis, -1.0), -dot(axis, low))
     for other in others:
         if not own[0] <= other < own[1]:
-            _keep_apart(planes, counts, half, points, starts, track, other)
+            _keep_apart(planes, counts, half, points, starts, track, other, max(firsts[track], firsts[other]))
     # Nearest first, so that a wall of many boxes costs one plane.
     heapq.heapify(nearby)
     while nearby:
         shape, grown = shape_of(obstacles, heapq.heappop(nearby)[1], half)
-        _keep_off(planes, counts, points, starts[track], shape, grown)
+        _keep_off(planes, counts, points, starts[track], shape, grown, firsts[track])
     return planes, counts
 
 
 @lean_kernel
-def _first_reference(starts: Ints) -> int:
-    """A track round a bend has only the tail."""
-    return len(starts) - 2 if starts[0] == starts[1] else 0
-
-
-@lean_kernel
 def _keep_apart(
-    planes: Floats, counts: Ints, half: Vector, points: Floats, starts: Ints, track: int, other: int
+    planes: Floats,
+    counts: Ints,
+    half: Vector,
+    points: Floats,
+    starts: Ints,
+    track: int,
+    other: int,
+    first: int,
 ) -> None:
     """Both robots put the lower track first, so they find the very same planes. Each takes half the gap."""
     a, b = starts[min(track, other)], starts[max(track, other)]
-    first, end = max(_first_reference(a), _first_reference(b)), len(counts)
+    end = len(counts)
     while first < len(counts):
         hull_a, hull_b = points[a[first] : a[end]], points[b[first] : b[end]]
         gap, normal = separate(hull_a, hull_b, scale(half, 2.0), np.inf)
@@ -136,10 +141,10 @@ def _keep_apart(
 
 @lean_kernel
 def _keep_off(
-    planes: Floats, counts: Ints, points: Floats, starts: Ints, shape: Floats, grown: Vector
+    planes: Floats, counts: Ints, points: Floats, starts: Ints, shape: Floats, grown: Vector, first: int
 ) -> None:
     """The planes are pushed up to the obstacle."""
-    first, end = _first_reference(starts), len(counts)
+    end = len(counts)
     while first < len(counts):
         if _shut_out(planes[first, : counts[first]], shape, grown):
             first, end = first + 1, len(counts)

@@ -65,12 +65,12 @@ class Optimizer:
     def _plan_with(
         self, library: Solver, orders: Orders, references: References, row: int, points: Floats
     ) -> int:
-        straight, bent = corridors(self.world.obstacles, self.world.half(), references, row, len(points))
+        ways = corridors(self.world.obstacles, self.world.half(), references, row, len(points))
         granted = orders.stops[orders.offsets[row] : orders.offsets[row + 1]]
         for stop in reversed(range(len(granted))):
-            corridor = straight if stop < orders.bends[row] else bent
-            if solve_with(library, self._model, points, corridor, granted[stop], points):
-                return stop
+            for corridor in ways[:1] if stop < orders.bends[row] else ways[1:]:
+                if solve_with(library, self._model, points, corridor, granted[stop], points):
+                    return stop
         return NONE
 
 
@@ -89,9 +89,10 @@ def _plan_all(
     points: Floats,
 ) -> None:
     for index, row in enumerate(rows):
-        straight, bent = corridors(obstacles, half, references, row, points.shape[1])
+        ways, own = corridors(obstacles, half, references, row, points.shape[1]), points[index]
         for stop in range(offsets[row + 1] - offsets[row] - 1, -1, -1):
-            corridor = straight if stop < bends[row] else bent
-            if solve(model, space, points[index], corridor, granted[offsets[row] + stop], points[index]):
-                stops[index] = stop
-                break
+            for way in range(1) if stop < bends[row] else range(1, len(ways)):
+                if stops[index] == NONE and solve(
+                    model, space, own, ways[way], granted[offsets[row] + stop], own
+                ):
+                    stops[index] = stop

@@ -2,7 +2,8 @@
 
 The *reference* of a piece is its committed control points, or the tail for a piece that a round appends.
 A *track* is a reference for each piece. A robot has a second one if its tail has a second part: for the
-other trajectory that it may be flying, or else for the appended pieces alone, round a bend.
+other trajectory that it may be flying, or else round a bend. That one is for the appended pieces, and
+for the piece before them too if the first stop beyond the bend is clear by then.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,9 @@ import numpy as np
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.exchange import Orders
-from swarm_core.geometry import bounds_of, meeting_boxes
+from swarm_core.geometry import bounds_of, meeting_boxes, separate
 from swarm_core.kernel import kernel, lean_kernel
-from swarm_core.vectors import row
+from swarm_core.vectors import Vector, row
 from swarm_core.world import World
 
 SLACK = 0.01
@@ -36,6 +37,8 @@ class References(NamedTuple):
     near_offsets: Ints
     near: Ints
     """The tracks whose boxes come close enough to matter."""
+    firsts: Ints
+    """(tracks,): the first reference that counts, which is 0 except round a bend."""
 
 
 def references_of(world: World, orders: Orders) -> References:
@@ -58,7 +61,24 @@ def references_of(world: World, orders: Orders) -> References:
     lows = np.minimum(np.maximum(lows - leeway, world.low), lows)
     highs = np.maximum(np.minimum(highs + leeway, world.high), highs)
     half = np.array(world.half(SLACK))
-    return References(tracks, points, starts, lows, highs, *meeting_boxes(lows - half, highs + half))
+    near = meeting_boxes(lows - half, highs + half)
+    return References(
+        tracks, points, starts, lows, highs, *near, _firsts(world.pair(), points, starts, *near)
+    )
+
+
+@kernel
+def _firsts(pair: Vector, points: Floats, starts: Ints, near_offsets: Ints, near: Ints) -> Ints:
+    firsts, last = np.zeros(len(starts), np.int64), starts.shape[1] - 3
+    for track in range(len(starts)):
+        if starts[track, 0] == starts[track, 1]:
+            firsts[track], stop = last, points[starts[track, last] : starts[track, last + 1]]
+            for other in near[near_offsets[track] : near_offsets[track + 1]]:
+                theirs = points[starts[other, last] : starts[other, last + 1]]
+                if other != track - 1 and not separate(stop, theirs, pair, SLACK)[0] >= SLACK:
+                    firsts[track] = last + 1
+                    break
+    return firsts
 
 
 @kernel
@@ -84,6 +104,8 @@ def _tracks(
                 if part == 0 or not settled[robot]:
                     own = unconfirmed[unsettled, piece] if part else committed[robot, piece]
                     size = _extend(points, size, size, own)
+                elif piece == existing - 1:
+                    size = _extend(points, size, size, stops[bend])
             starts[track, existing] = size
             for stop in range(bend if part else first, end if part else bend):
                 size = _extend(points, starts[track, existing], size, stops[stop])
