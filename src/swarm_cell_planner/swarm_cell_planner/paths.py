@@ -10,6 +10,7 @@ from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.fallback import solve_tight
 from swarm_cell_planner.graph import Graph, Path, Task
 from swarm_cell_planner.plan import Plan
+from swarm_cell_planner.reordering import Reorderer
 from swarm_cell_planner.schedule import Schedule, remainders
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table, horizon_for
@@ -28,6 +29,8 @@ CROWDING = 0.9
 GREED = 1.3
 REST = 0.4
 """The share of a step's cost that a waiting robot is let off."""
+REORDER_WORK = 3_000_000, 100_000
+"""Search nodes for reordering a first plan, for which the robots still hover, and a later one."""
 PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
 
@@ -59,7 +62,7 @@ class PathKeeper:
         self.troubles: dict[int, Trouble] = {}
         """Why a robot's path does not end at its goal, for those whose path does not."""
         self._settings, self._round_distance, self._random = settings, round_distance, random
-        self._searcher = Searcher()
+        self._searcher, self._first = Searcher(), True
         self._goals: dict[int, bytes] = {}
         self._least_cost, self._idle_rounds, self._tight_rounds = np.inf, 0, 0
         self._trouble, self._failures, self._retry_in = Trouble.NO_TROUBLE, 0, 0
@@ -88,7 +91,11 @@ class PathKeeper:
             moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
             budget = int(work * max(moved, len(tasks) / 8))
             beyond = np.array([each.beyond for each in residents.values()])
-            plan.improve(self._weights(plan, beyond), self._random, budget)
+            if self._tight_rounds > 0 and self._idle_rounds < PATIENCE and not self._trouble:
+                plan = self._reordered(plan, beyond, budget, [guest.task for guest in guests])
+            else:
+                plan.improve(self._weights(plan, beyond), self._random, budget)
+        self._first = False
         cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
         self._least_cost = min(self._least_cost, cost)
@@ -108,6 +115,17 @@ class PathKeeper:
         self.paths, self.troubles = dict(zip(tasks, places, strict=True)), {}
         self._least_cost, self._idle_rounds = np.inf, 0
         return Schedule(places, np.ones(len(places), np.int64), places < 0)
+
+    def _reordered(self, plan: Plan, beyond: Floats, budget: int, guests: list[Task]) -> Plan:
+        """In tight places the order counts most. What LNS finds is kept only if it is quicker to fly."""
+        graph, style = plan.table.graph, plan.style
+        reorderer = Reorderer(graph, plan.tasks, beyond, self._round_distance, style)
+        best = reorderer.judge(plan.found)
+        plan.improve(np.ones(len(beyond)), self._random, budget)
+        best = min(best, reorderer.judge(plan.found), key=lambda each: each.lateness)
+        paths = reorderer.improve(best, self._searcher, self._random, REORDER_WORK[not self._first]).paths
+        table = Table(graph, horizon_for(graph, plan.tasks + guests, paths))
+        return Plan(table, plan.tasks, [*paths], self._searcher, style)
 
     def _weights(self, plan: Plan, beyond: Floats) -> Floats:
         # Weights that shift would let two plans take turns: for ever, or back and forth in a tunnel.
@@ -162,7 +180,7 @@ class PathKeeper:
         if paths is None:
             plan = Plan(Table(graph, horizon), tasks, [None] * len(tasks), self._searcher, self._style(graph))
             if plan.complete():
-                return [path for path in plan.paths if path is not None]
+                return plan.found
             visiting = [index for index, each in enumerate(residents) if each.visiting]
             queuing = [index for index, each in enumerate(residents) if each.queuing]
             paths, self._trouble = solve_tight(

@@ -31,6 +31,10 @@ class Plan:
         rows = zip(self.booked.paths.copy(), self.booked.lengths.tolist(), strict=True)
         return [row[:length] if length else None for row, length in rows]
 
+    @property
+    def found(self) -> list[Path]:
+        return [path for path in self.paths if path is not None]
+
     def complete(self) -> bool:
         """Find the missing paths. A robot with no free one takes the least contested, and evicts the rest."""
         table, missing = self.table, deque((self.booked.lengths == 0).nonzero()[0].tolist())
@@ -63,6 +67,18 @@ class Plan:
         for robot in missing:
             table.remove(self._start_of(robot))
         return bool(self.booked.lengths.all())
+
+    def complete_in_turn(self, missing: list[int]) -> bool:
+        """Find these paths in this order, and evict nobody. If that fails, the plan is of no further use."""
+        for robot in missing:
+            self.table.add(self._start_of(robot))
+        for robot in missing:
+            self.table.remove(self._start_of(robot))
+            found = self.searcher.find(self.tasks[robot], self.table, self.table, self.style, MOST_WORK)
+            if found is None:
+                return False
+            self._put(robot, found.path)
+        return True
 
     def improve(self, weights: Floats, random: np.random.Generator, budget: int) -> None:
         """Lower the sum of the paths' costs, crowding included, each times its robot's weight.

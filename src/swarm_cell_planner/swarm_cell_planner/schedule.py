@@ -36,7 +36,7 @@ def schedule_moves(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> S
     room = 1
     for step in steps:
         room = max(room, step + 2)
-    return _with_waits(starts, robots, steps, targets, ready, room)
+    return with_waits(starts, robots, steps, targets, ready, room)
 
 
 @kernel
@@ -45,6 +45,14 @@ def schedule_paths(graph: Graph, vertices: Ints, lengths: Ints) -> tuple[Schedul
 
     Also gives the robots whose start another moves through before they have left. With one, the plan is void.
     """
+    starts, robots, targets = moves_of(vertices, lengths)
+    steps, ready, in_the_way = _earliest(graph, starts, robots, targets)
+    return with_waits(starts, robots, steps, targets, ready, vertices.shape[1]), in_the_way
+
+
+@kernel
+def moves_of(vertices: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints]:
+    """The starts of rows of paths, and the robot and target of each move, step by step."""
     starts, count = np.empty(len(lengths), np.int64), 0
     robots, targets = np.empty((2, vertices.size), np.int64)
     for step in range(vertices.shape[1]):
@@ -53,8 +61,7 @@ def schedule_paths(graph: Graph, vertices: Ints, lengths: Ints) -> tuple[Schedul
                 starts[robot] = vertices[robot, 0] if length else _NOBODY
             elif step < length and vertices[robot, step] != vertices[robot, step - 1]:
                 robots[count], targets[count], count = robot, vertices[robot, step], count + 1
-    steps, ready, in_the_way = _earliest(graph, starts, robots[:count], targets[:count])
-    return _with_waits(starts, robots[:count], steps, targets[:count], ready, vertices.shape[1]), in_the_way
+    return starts, robots[:count], targets[:count]
 
 
 @kernel
@@ -112,7 +119,7 @@ def _earliest(graph: Graph, starts: Ints, robots: Ints, targets: Ints) -> tuple[
 
 
 @kernel
-def _with_waits(starts: Ints, robots: Ints, steps: Ints, targets: Ints, ready: Bools, room: int) -> Schedule:
+def with_waits(starts: Ints, robots: Ints, steps: Ints, targets: Ints, ready: Bools, room: int) -> Schedule:
     vertices, flags = np.empty((len(starts), room), np.int64), np.zeros((len(starts), room), np.bool_)
     lengths = np.empty(len(starts), np.int64)
     for robot, start in enumerate(starts):

@@ -9,6 +9,7 @@ from swarm_cell_planner.exits import warm_up_exits
 from swarm_cell_planner.graph import Distances, Task, build_graph
 from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.plan import Plan
+from swarm_cell_planner.reordering import Reorderer
 from swarm_cell_planner.roster import warm_up_roster
 from swarm_cell_planner.schedule import remainders
 from swarm_cell_planner.search import Searcher, Style
@@ -32,6 +33,8 @@ def warm_up() -> None:
     paths, _ = lacam(graph, tasks, random, 100)
     plan = Plan(Table(graph, 64), tasks, [*paths], searcher, Style(2.0, 1.0, 1, 1.0))
     plan.improve(np.ones(2), random, 5000)
+    reorderer = Reorderer(graph, tasks, np.zeros(2), 1.0, plan.style)
+    reorderer.improve(reorderer.judge(paths), searcher, random, 1)
     courses = courses_of(graph, plan.booked, 1)
     fit_in(graph, plan.table.counts, plan.style, searcher.scratch_for(plan.table), tasks[0], 0, courses, 2)
     stops_of(points, courses, points[:3], np.ones(3), np.zeros(3, np.bool_))
