@@ -1,6 +1,7 @@
 """The visualizer node: markers for rviz. It draws nothing of a flight while nobody is watching."""
 
 import colorsys
+import contextlib
 import os
 from itertools import pairwise
 from typing import Any
@@ -21,7 +22,7 @@ from swarm_core.ros.process import OK, Process, run
 from swarm_core.ros.world import fleet_world_from, shapes_from
 from swarm_core.world import World
 from swarm_sim.chart import chart_of
-from swarm_traj.corridor import corridor_of
+from swarm_traj.corridor import corridors_of
 from swarm_traj.references import references_of
 
 MAP = topics.Topic("/swarm/markers/map", MarkerArray, latched=True)
@@ -102,10 +103,8 @@ class Visualizer:
             lines["trajectories"] = dict(zip(tick.confirmation.robots, map(segments_of, curves), strict=True))
         if (message := self._latest.get(topics.ORDERS.name)) is not None:
             orders = from_message(message, Orders)
-            references = references_of(world, orders)
-            for row in np.flatnonzero(np.diff(orders.offsets) > 1)[:MOST_CORRIDORS].tolist():
-                offsets, planes = corridor_of(world, references, row)
-                lines["corridors"][int(orders.robots[row])] = outline_of(planes[offsets[-2] :])
+            with contextlib.suppress(ValueError):  # The optimizers report malformed orders.
+                lines["corridors"] = _corridors(world, orders)
             if (
                 routes := self._latest.get(topics.ROUTES.name)
             ) is not None and routes.layout == self._layout_id:
@@ -126,6 +125,15 @@ class Visualizer:
             x, y, z = (2.0 * half for half in self._world.scenario.robot.half_extents)
             marker.scale, marker.colors = Vector3(x=x, y=y, z=z), [_colour(robot) for robot in poses.robots]
             self._flight.publish(MarkerArray(markers=[marker]))
+
+
+def _corridors(world: World, orders: Orders) -> dict[int, Floats]:
+    """The outline of where a robot's last piece may lie, before and beyond its bend."""
+    references, outlines = references_of(world, orders), {}
+    for row in np.flatnonzero(np.diff(orders.offsets) > 1)[:MOST_CORRIDORS].tolist():
+        last = [planes[offsets[-2] :] for offsets, planes in corridors_of(world, references, row)[:2]]
+        outlines[int(orders.robots[row])] = np.concatenate([outline_of(planes) for planes in last])
+    return outlines
 
 
 def _routes(layout: Layout, routes: Routes, orders: Orders) -> dict[int, Floats]:

@@ -71,9 +71,10 @@ def improve(
         for robot in members[:size]:
             mark(counts, offsets, conflicts, starts[robot : robot + 1], REMOVE)
             if allowance > 0:
+                limit = alone[robot] + allowance / weights[robot]
                 length, _, _, done = search(
                     graph, distances[robot], starts[robot], ZERO, goals[robot], stays[robot], counts, counts,
-                    style, alone[robot] + allowance / weights[robot], min(MOST_WORK, budget), scratch, paths[robot],
+                    style, limit, min(MOST_WORK, budget), scratch, paths[robot],
                 )  # fmt: skip
                 work += done
                 if length:

@@ -29,7 +29,7 @@ CROWDING = 0.9
 GREED = 1.3
 REST = 0.4
 """The share of a step's cost that a waiting robot is let off."""
-REORDER_WORK = 3_000_000, 100_000
+REORDER_WORK = 2_500_000, 40_000
 """Search nodes for reordering a first plan, for which the robots still hover, and a later one."""
 PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""

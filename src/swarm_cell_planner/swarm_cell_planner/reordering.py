@@ -20,14 +20,14 @@ from swarm_core.arrays import Floats, Ints
 from swarm_core.kernel import kernel
 from swarm_core.vectors import distance
 
-LAG = 0.9
+LAG = 0.8
 """Rounds from the end of a move until another robot's conflicting move can begin."""
 MEAN_SHARE = 0.3
 """How much the mean arrival counts, beside the last one."""
-WIDEST_GAP = 7
+WIDEST_GAP = 4
 """Steps by which a plan may be pulled apart."""
 FEW = 3
-CONVOY_SHARE = 0.3
+CONVOY_SHARE = 0.6
 """Of the tries, this share replans robots whose goals lie together, and the rest a `FEW` at random."""
 
 

@@ -6,7 +6,7 @@ from swarm_cell_planner.courses import courses_of, fit_in, stops_of
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.exhaustive import search_placements
 from swarm_cell_planner.exits import warm_up_exits
-from swarm_cell_planner.graph import Distances, Task, build_graph
+from swarm_cell_planner.graph import Distances, Task, arcs_of, build_graph
 from swarm_cell_planner.lacam import lacam
 from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.reordering import Reorderer
@@ -35,6 +35,7 @@ def warm_up() -> None:
     plan.improve(np.ones(2), random, 5000)
     reorderer = Reorderer(graph, tasks, np.zeros(2), 1.0, plan.style)
     reorderer.improve(reorderer.judge(paths), searcher, random, 1)
+    arcs_of(graph, np.arange(2))
     courses = courses_of(graph, plan.booked, 1)
     fit_in(graph, plan.table.counts, plan.style, searcher.scratch_for(plan.table), tasks[0], 0, courses, 2)
     stops_of(points, courses, points[:3], np.ones(3), np.zeros(3, np.bool_))

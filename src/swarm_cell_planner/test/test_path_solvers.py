@@ -11,6 +11,7 @@ from swarm_cell_planner.assignment import assign_local_goals
 from swarm_cell_planner.ecbs import ecbs
 from swarm_cell_planner.graph import Distances, Task, build_graph, cost_of
 from swarm_cell_planner.plan import Plan
+from swarm_cell_planner.reordering import LAG, MEAN_SHARE, Reorderer
 from swarm_cell_planner.schedule import remainders, schedule_paths
 from swarm_cell_planner.search import Searcher, Style
 from swarm_cell_planner.table import Table
@@ -146,6 +147,33 @@ def test_what_remains_of_a_plan_leaves_out_robots_that_are_early_or_off_their_pa
     assert remaining(1, 4) == [[1, 2, 3], [4, 5]]
     assert remaining(1, 7) == [[1, 2, 3], []]
     assert remaining(3, 1) == [[], [1, 2, 3, 4, 5]]
+
+
+def test_a_follower_is_expected_a_lag_later_than_its_steps_say():
+    graph, _ = instance(1, 8, 1, 0, holes=0)
+    line, distances = np.argsort(graph.points[:, 0]), Distances(graph)
+    paths = [line[[0, 0, 0, 1, 2, 3]], line[[1, 2, 3, 4]]]
+    tasks = [Task(path[0], path[-1], True, distances.to(path[-1])) for path in paths]
+    reorderer = Reorderer(graph, tasks, np.array([0.0, 0.5]), 2.0, Style(2.0, 0.0, 2, 1.3))
+    # The follower's first move ends where the leader's first begins, and waits for it.
+    follower, leader = 1 + 2 * LAG + 3, 3 + 0.5
+    assert reorderer.judge(paths).lateness == pytest.approx(follower + MEAN_SHARE * (follower + leader) / 2)
+
+
+def test_reordering_keeps_a_plan_valid_and_finds_quicker_orders():
+    gains = []
+    for seed in range(8):
+        graph, tasks = instance(seed, 7, 4, 6, holes=3)
+        searcher, style = Searcher(), Style(2.0, 0.0, 2, 1.3)
+        plan = Plan(Table(graph, 50), tasks, [None] * len(tasks), searcher, style)
+        if plan.complete():
+            reorderer = Reorderer(graph, tasks, np.zeros(len(tasks)), 3.0, style)
+            before = reorderer.judge(plan.found)
+            after = reorderer.improve(before, searcher, np.random.default_rng(seed), 100_000)
+            assert_valid(graph, tasks, after.paths)
+            assert reorderer.judge(after.paths).lateness == pytest.approx(after.lateness)
+            gains.append(before.lateness - after.lateness)
+    assert min(gains) > -1e-6 and np.median(gains) > 1
 
 
 def ilp_optimum(costs, alpha, beta):

@@ -10,7 +10,7 @@ from swarm_core.kernel import kernel
 from swarm_core.layout import Layout
 from swarm_core.world import World
 from swarm_sim.trace import Chart, CorridorOf
-from swarm_traj.corridor import corridor_of
+from swarm_traj.corridor import polytopes_of
 from swarm_traj.references import references_of
 
 _HUGE, _SLACK = 1e6, 1e-6  # m
@@ -45,7 +45,7 @@ def corridors_of(world: World, orders: Orders) -> CorridorOf:
     """The corridors that the optimizers derive from `orders`, computed again only when asked for."""
     references = cache(lambda: references_of(world, orders))
 
-    return lambda row: _labelled_faces(*corridor_of(world, references(), row))
+    return lambda row: _labelled_faces(*polytopes_of(world, references(), row))
 
 
 @kernel

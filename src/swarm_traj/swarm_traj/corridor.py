@@ -27,9 +27,21 @@ class Corridor(NamedTuple):
     """(h, 4): a unit normal and a bound, m."""
 
 
-def corridor_of(world: World, references: References, index: int) -> Corridor:
-    """The corridor that holds the committed trajectory of the robot in row `index` of the orders."""
-    return corridors(world.obstacles, world.half(), references, index, world.timing.horizon)[0]
+def corridors_of(world: World, references: References, index: int) -> list[Corridor]:
+    """`corridors` for the robot in row `index` of the orders."""
+    return corridors(world.obstacles, world.half(), references, index, world.timing.horizon)
+
+
+def polytopes_of(world: World, references: References, index: int) -> Corridor:
+    """For display: the polytope of each piece, and after them those that lead round the bend."""
+    found = corridors_of(world, references, index)
+    if len(found) == 1:
+        return found[0]
+    (offsets, planes), (bent_offsets, bent) = found[:2]
+    beyond = bent_offsets[references.firsts[references.tracks[index] + 1] :]
+    return Corridor(
+        np.append(offsets, beyond[1:] - beyond[0] + len(planes)), np.vstack([planes, bent[beyond[0] :]])
+    )
 
 
 @kernel
@@ -46,7 +58,7 @@ def corridors(
     if own[1] > own[0] + 1:
         beyond = _planes(obstacles, half, references, own, own[0] + 1)
         for turn in range(references.firsts[own[0] + 1], references.starts.shape[1] - 1):
-            found.append(_joined(before, beyond, turn, pieces))  # noqa: PERF401
+            found.append(_joined(before, beyond, turn, pieces))
     return found
 
 

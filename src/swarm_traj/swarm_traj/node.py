@@ -42,7 +42,11 @@ class Optimizers:
     def _on_orders(self, orders: Orders, _: Any) -> None:
         assert self._optimizer is not None
         for publisher, robots in self._groups:
-            proposals = self._optimizer.propose(orders, robots)
+            try:
+                proposals = self._optimizer.propose(orders, robots)
+            except ValueError as error:
+                self._process.warn(f"{error}, and were dropped")
+                return
             publisher.publish(to_message(proposals, topics.PROPOSALS.type, answered=robots))
 
 

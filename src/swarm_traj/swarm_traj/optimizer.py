@@ -10,7 +10,7 @@ from swarm_core.kernel import kernel
 from swarm_core.obstacles import Obstacles
 from swarm_core.vectors import Vector
 from swarm_core.world import World
-from swarm_traj.corridor import corridors
+from swarm_traj.corridor import corridors, corridors_of
 from swarm_traj.program import Model, model_of
 from swarm_traj.qp import Workspace, solve, solve_with, workspace_for
 from swarm_traj.references import References, references_of
@@ -65,7 +65,7 @@ class Optimizer:
     def _plan_with(
         self, library: Solver, orders: Orders, references: References, row: int, points: Floats
     ) -> int:
-        ways = corridors(self.world.obstacles, self.world.half(), references, row, len(points))
+        ways = corridors_of(self.world, references, row)
         granted = orders.stops[orders.offsets[row] : orders.offsets[row + 1]]
         for stop in reversed(range(len(granted))):
             for corridor in ways[:1] if stop < orders.bends[row] else ways[1:]:

@@ -22,7 +22,7 @@ from swarm_traj.program import (
 )
 from swarm_traj.solvers import Solver
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 """By how much the built-in solver's answer may break an inequality, in that one's own unit."""
 MOST_STEPS = 2000
 """Of the built-in solver. It usually needs about 20, and only rounding could make it cycle."""

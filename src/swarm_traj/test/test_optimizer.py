@@ -11,10 +11,12 @@ from swarm_core.geometry import separate
 from swarm_core.scenario_file import parse_scenario
 from swarm_core.world import World
 from swarm_traj import qp
-from swarm_traj.corridor import corridor_of
+from swarm_traj.corridor import corridors_of, polytopes_of
 from swarm_traj.limits import unit_polytope
 from swarm_traj.optimizer import Optimizer
 from swarm_traj.references import references_of
+from swarm_traj.program import model_of
+from swarm_traj.solvers import LIBRARIES
 from swarm_traj.spline import build_spline
 
 PILLAR = np.array([[[-0.4, -0.4, 0.0], [0.4, 0.4, 3.0]]])
@@ -104,9 +106,24 @@ def test_a_corridor_holds_the_committed_trajectory():
     for orders, _ in random_rounds(world, 1, 8):
         references = references_of(world, orders)
         for row, committed in enumerate(orders.committed):
-            offsets, planes = corridor_of(world, references, row)
+            offsets, planes = corridors_of(world, references, row)[0]
             for points, own in zip(committed, np.split(planes, offsets[1:-1]), strict=True):
                 assert (points @ own[:, :3].T <= own[:, 3] + 1e-12).all()
+
+
+def test_each_new_piece_lies_in_one_of_the_polytopes_that_are_shown():
+    world, bent = world_with(), 0
+    for orders, proposals in random_rounds(world, 1, 8):
+        references = references_of(world, orders)
+        for row, points in zip(proposals.robots, proposals.points, strict=True):
+            offsets, planes = polytopes_of(world, references, row)
+            holds = [
+                (points @ own[:, :3].T <= own[:, 3] + 1e-7).all(axis=(1, 2))
+                for own in np.split(planes, offsets[1:-1])
+            ]
+            assert np.any(holds, axis=0).all()
+            bent += not np.diagonal(holds).all()
+    assert bent
 
 
 def orders_for(world, stops, bends, unconfirmed):
@@ -132,7 +149,7 @@ def test_a_corridor_keeps_off_both_trajectories_of_an_unconfirmed_robot_but_may_
     orders = orders_for(
         world, [[[start, start], [start, end]], [[left, left], [right, right]]], [2, 1], [right]
     )
-    _, planes = corridor_of(world, references_of(world, orders), 0)
+    _, planes = corridors_of(world, references_of(world, orders), 0)[0]
     for side in left, right:
         touching = side + np.sign(2 - side[1]) * np.array([0, world.pair()[1], 0])
         assert (planes[:, :3] @ touching > planes[:, 3]).any()
@@ -164,13 +181,22 @@ def test_the_built_in_solver_finds_the_trajectories_that_daqp_does(seed):
 
 
 def test_daqp_and_osqp_find_the_same_trajectories():
-    other, compared = Optimizer(world_with("osqp")), 0
-    for orders, proposals in random_rounds(world_with("daqp"), 3, 5):
-        second = other.propose(orders, orders.robots)
-        rows = np.searchsorted(proposals.robots, second.robots)
-        same = proposals.stops[rows] == second.stops
-        assert second.points[same] == pytest.approx(proposals.points[rows][same], abs=2e-3)
-        compared += same.sum()
+    """Program by program: where OSQP gives up, its optimizer turns to another corridor."""
+    world, compared = world_with(), 0
+    model = model_of(world)
+    for orders, _ in random_rounds(world, 3, 6):
+        references = references_of(world, orders)
+        for row, committed in enumerate(orders.committed):
+            program = (
+                committed,
+                corridors_of(world, references, row)[0],
+                orders.stops[orders.offsets[row] + 1],
+            )
+            first, second = np.empty((2, *committed.shape))
+            if qp.solve_with(LIBRARIES["osqp"], model, *program, second):
+                assert qp.solve_with(LIBRARIES["daqp"], model, *program, first)
+                assert second == pytest.approx(first, abs=2e-3)
+                compared += 1
     assert compared >= 36
 
 
@@ -209,7 +235,12 @@ def test_the_polytope_lies_just_inside_the_unit_ball():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"bends": np.zeros(0, int)}, {"bends": np.full(8, 9)}, {"settled": np.arange(8) > 0}],
+    [
+        {"bends": np.zeros(0, int)},
+        {"bends": np.full(8, 9)},
+        {"settled": np.arange(8) > 0},
+        {"stops": np.zeros((24, 2, 2))},
+    ],
 )
 def test_orders_that_do_not_fit_together_are_refused(changes):
     world = world_with()
