@@ -42,6 +42,7 @@ class Resident(NamedTuple):
     task: Task
     beyond: float
     """m: how far the robot has to fly after its task."""
+    waited: int
     visiting: bool
     """Its goal is not its last."""
     queuing: bool
@@ -90,11 +91,11 @@ class PathKeeper:
             # A plan that has hardly changed has hardly anything new to gain.
             moved = sum(self.paths.get(robot, [-1])[0] != task.start for robot, task in tasks.items())
             budget = int(work * max(moved, len(tasks) / 8))
-            beyond = np.array([each.beyond for each in residents.values()])
+            beyond, waited = np.array([(each.beyond, each.waited) for each in residents.values()]).T
             if self._tight_rounds > 0 and self._idle_rounds < PATIENCE and not self._trouble:
                 plan = self._reordered(plan, beyond, budget, [guest.task for guest in guests])
             else:
-                plan.improve(self._weights(plan, beyond), self._random, budget)
+                plan.improve(self._weights(plan, beyond, waited), self._random, budget)
         self._first = False
         cost = float(plan.costs.sum())
         self._idle_rounds = 0 if cost < self._least_cost - 1e-6 else self._idle_rounds + 1
@@ -127,11 +128,12 @@ class PathKeeper:
         table = Table(graph, horizon_for(graph, plan.tasks + guests, paths))
         return Plan(table, plan.tasks, [*paths], self._searcher, style)
 
-    def _weights(self, plan: Plan, beyond: Floats) -> Floats:
+    def _weights(self, plan: Plan, beyond: Floats, waited: Floats) -> Floats:
         # Weights that shift would let two plans take turns: for ever, or back and forth in a tunnel.
         if self._idle_rounds >= PATIENCE or self._tight_rounds > 0:
             return np.ones(len(beyond))
-        to_go = plan.costs + beyond
+        # A robot that has waited long counts as if it had farther to go.
+        to_go = plan.costs + (beyond + self._round_distance * waited / 4)
         weights: Floats = (0.2 + to_go / (to_go.max() + 1e-9)) ** URGENCY
         return weights
 
@@ -149,10 +151,8 @@ class PathKeeper:
                 task if end == task.goal else Task(task.start, end, True, district.distances.to(end))
                 for task, end in zip(wanted, ends, strict=True)
             ]
-            table, given = (
-                Table(graph, horizon_for(graph, aims + guests, paths)),
-                [path if len(path) else None for path in paths],
-            )
+            table = Table(graph, horizon_for(graph, aims + guests, paths))
+            given = [path if len(path) else None for path in paths]
             return Plan(table, aims, given, self._searcher, self._style(graph))
 
         if any(map(len, kept)) or not residents:

@@ -71,9 +71,8 @@ class CellPlanner:
         return min(max(int(share * SWARM_WORK / len(self.world.scenario.robots)), LNS_WORK[0]), LNS_WORK[1])
 
     def _resident(self, state: SwarmState, member: Member) -> Resident:
-        # A robot that has waited long counts as if it had farther to go.
-        beyond = member.way_on + self.world.round_distance * state.waited.item(member.row) / 4
-        return Resident(member.task, beyond, not state.stays.item(member.row), member.queuing)
+        waited, visiting = state.waited.item(member.row), not state.stays.item(member.row)
+        return Resident(member.task, member.way_on, waited, visiting, member.queuing)
 
     def _guest(self, state: SwarmState, member: Member) -> Guest:
         graph = self._district.graph

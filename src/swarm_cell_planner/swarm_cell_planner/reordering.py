@@ -26,6 +26,8 @@ MEAN_SHARE = 0.3
 """How much the mean arrival counts, beside the last one."""
 WIDEST_GAP = 4
 """Steps by which a plan may be pulled apart."""
+PATIENCE = 15
+"""Tries for each robot without a gain, after which the search ends."""
 FEW = 3
 CONVOY_SHARE = 0.6
 """Of the tries, this share replans robots whose goals lie together, and the rest a `FEW` at random."""
@@ -53,7 +55,9 @@ class Reorderer:
         self, best: Candidate, searcher: Searcher, random: np.random.Generator, budget: int
     ) -> Candidate:
         graph, tasks, deadline = self._graph, self._tasks, searcher.work + budget
-        while searcher.work < deadline:
+        in_vain = 0
+        while searcher.work < deadline and in_vain < PATIENCE * len(tasks):
+            in_vain += 1
             paths = _pulled_apart(graph, *_rows_of(best.paths), int(random.integers(WIDEST_GAP + 1))).paths
             searcher.work += OVERHEAD * sum(map(len, paths))
             chosen = self._draw(random)
@@ -61,6 +65,8 @@ class Reorderer:
             plan = Plan(Table(graph, horizon_for(graph, tasks, paths)), tasks, kept, searcher, self._style)
             if plan.complete_in_turn(chosen):
                 found = self.judge(plan.found)
+                if found.lateness < best.lateness - 1e-6:
+                    in_vain = 0
                 if found.lateness < best.lateness + 1e-9:
                     best = found._replace(paths=_pulled_apart(graph, *_rows_of(found.paths), 0).paths)
         return best

@@ -14,8 +14,8 @@ from swarm_traj import qp
 from swarm_traj.corridor import corridors_of, polytopes_of
 from swarm_traj.limits import unit_polytope
 from swarm_traj.optimizer import Optimizer
-from swarm_traj.references import references_of
 from swarm_traj.program import model_of
+from swarm_traj.references import references_of
 from swarm_traj.solvers import LIBRARIES
 from swarm_traj.spline import build_spline
 
