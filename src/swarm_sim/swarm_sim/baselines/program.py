@@ -1,4 +1,4 @@
-"""The QP of every baseline, solved as the product solves its own: only violated inequalities become rows.
+"""The QP of every baseline, solved as the product does with DAQP: only violated inequalities become rows.
 
 The values of a curve are `base + free @ y`, and y is scaled so that the cost is ½|y|².
 """

@@ -92,6 +92,7 @@ def ablations(lab: Lab) -> Findings:
         "no cell crossing": trial.but("paths", "crossing", False),
         "no LNS": trial.but("paths", "lns", False),
         "one-shot MCF": trial.but("routing", "method", "one_shot"),
+        "DAQP": trial.but("trajectory", "solver", "daqp"),
         "OSQP": trial.but("trajectory", "solver", "osqp"),
     }
     for label, variant in variants.items():
