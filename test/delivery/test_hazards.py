@@ -8,9 +8,12 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import crossing
 
+from swarm_bridge.fleet_dispatch import FleetDispatcher
+from swarm_bridge.gate import Gate
 from swarm_core import bezier
 from swarm_core.exchange import Delivery
 from swarm_core.scenario import Box, Robot, TrajectorySettings
+from swarm_sim.preparation import add_obstacles, prepare
 
 STREAM, BUFFERED, LEGS = {"delivery": "stream"}, {"upload_rate": 100}, {"upload_rate": 20}
 
@@ -103,3 +106,17 @@ def test_a_drone_with_no_way_home_hovers_above_an_obstacle_until_its_battery_is_
     bench.run(lambda: "cf1 cannot land, with an obstacle below" in bench.story, within=20).assert_safe()
     bench.server.drones[0].low_power = True
     assert not any(bench.run(within=20).airborne)
+
+
+@pytest.mark.parametrize(("rounds", "refused"), [(4, False), (10, True)])
+def test_a_robot_keeps_its_goal_if_the_hazard_that_it_rests_in_gives_way_in_time(rounds, refused):
+    """In the graph the missions see it rest there before the bridge does, and the new map takes a while."""
+    clear = prepare(overpass())
+    gate, dispatcher = Gate(clear[0]), FleetDispatcher(*clear)
+    gate.begin(np.array([robot.start for robot in overpass().robots]))
+    dispatcher.set_map(*add_obstacles(*clear, [Box((1.0, -0.4, 0.0), (1.8, 0.4, 0.9))]))
+    for number in range(rounds + 2):
+        if number == rounds:
+            dispatcher.set_map(*clear)
+        dispatcher.update(gate.open_round(number), flown=number)
+    assert list(dispatcher.dropped) == list(dispatcher.wrecks) == [1] * refused

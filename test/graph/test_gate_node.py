@@ -9,9 +9,12 @@ from swarm_core import bezier
 from swarm_core.exchange import NONE, Confirmation, Delivery, Orders, Proposals
 from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message, message_of, pack, to_message
+from swarm_core.scenario_file import load_scenario
+from swarm_core.timing import Timing
 from swarm_msgs import msg
 
 ROBOT = np.array([0])
+PIECES = Timing.of(load_scenario("lab24")).horizon
 
 
 @pytest.mark.domain(25)
@@ -32,7 +35,7 @@ def test_the_gate_goes_by_what_the_bridge_flies(pilot, launch, room):
         return from_message(pilot.latest[name], kind)
 
     # With nobody else there, each tick still gets its delivery, which is empty.
-    hovering, number = bezier.resting(np.array([[2.0, -0.9, 1.0]]), 4), 0
+    hovering, number = bezier.resting(np.array([[2.0, -0.9, 1.0]]), PIECES), 0
     while not {"ORDERS", "DELIVERY"} <= pilot.latest.keys() or not proposals.get_subscription_count():
         number += 1
         assert number < 2000
@@ -74,6 +77,6 @@ def test_the_gate_goes_by_what_the_bridge_flies(pilot, launch, room):
     while not events:
         number += 1
         assert number < 2000
-        tick(number, NONE, bezier.resting(np.array(joiner["join_positions"]), 4), 0.1, robot=1)
+        tick(number, NONE, bezier.resting(np.array(joiner["join_positions"]), PIECES), 0.1, robot=1)
         pilot.pause(0.3)
     assert (events[0].kind, events[0].robot) == (msg.Event.ALARM, 1)

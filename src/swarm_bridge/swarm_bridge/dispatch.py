@@ -69,6 +69,9 @@ def robots_of(scenario: Scenario) -> list[Robot]:
 class Dispatcher:
     """Call `update` with the state of each round of the mission, before its goals are fixed."""
 
+    patience = 0
+    """Rounds for which a robot may rest in an obstacle before it counts as a wreck."""
+
     def __init__(self, world: World, layout: Layout) -> None:
         self._world, self._layout, self._reachability = world, layout, Reachability(world, layout)
         robots = robots_of(world.scenario)
@@ -94,6 +97,8 @@ class Dispatcher:
         """Robots with no goal, which give up their place to one that has."""
         self._doubted: set[int] = set()
         """Robots whose goals have not been checked against the latest map."""
+        self._caught: dict[int, int] = {}
+        """The round since which each of those rests in an obstacle."""
         self._first_round: int | None = None
         self._stops = np.array([robot.start for robot in robots], np.float64).reshape(-1, 3)
         self._script = deque(world.scenario.events)
@@ -234,11 +239,15 @@ class Dispatcher:
     def _review(self, state: SwarmState) -> None:
         """Check goals against a changed map. A robot that may yet brake is judged once it has."""
         self._doubted &= self.present
+        caught, self._caught = self._caught, {}
         if not self._doubted:
             return
         stops = self._stops[state.robots]
         free = np.array([not fault for fault in self._world.faults_of(stops)])
-        known = state.settled & (free | (state.positions == stops).all(axis=1))
+        inside = state.robots[state.settled & ~free & (state.positions == stops).all(axis=1)].tolist()
+        self._caught = {robot: caught.get(robot, state.round) for robot in inside}
+        overdue = [robot for robot, since in self._caught.items() if state.round >= since + self.patience]
+        known = (state.settled & free) | np.isin(state.robots, overdue)
         robots = sorted(self._doubted & set(state.robots[known].tolist()))
         self._doubted -= set(robots)
         half = self._world.scenario.robot.half

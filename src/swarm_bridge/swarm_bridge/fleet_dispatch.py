@@ -18,6 +18,9 @@ from swarm_core.world import World
 class FleetDispatcher(Dispatcher):
     """For a world whose `robots` include those that join later. It sees only the robots that take goals."""
 
+    patience = 8
+    """The obstacle may be a drone's hazard, which gives way once the bridge sees the robot rest in it."""
+
     def __init__(self, world: World, layout: Layout) -> None:
         events = tuple(event for event in world.scenario.events if not isinstance(event, Join | Leave))
         super().__init__(replace(world, scenario=replace(world.scenario, events=events)), layout)
