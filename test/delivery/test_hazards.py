@@ -8,6 +8,7 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import crossing
 
+from swarm_bridge.delivery.link import Land
 from swarm_bridge.fleet_dispatch import FleetDispatcher
 from swarm_bridge.gate import Gate
 from swarm_core import bezier
@@ -29,11 +30,11 @@ def overpass():
     return dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room, trajectory=short)
 
 
-def stacked():
+def stacked(beside=0.0):
     """A bench on which cf1 hovers right above cf2, both at their goals."""
     robots = (
         Robot("cf1", (1.5, -2.0, 1.0), ((1.5, 1.0, 1.7),)),
-        Robot("cf2", (-2.0, 1.0, 1.0), ((1.5, 1.0, 0.7),)),
+        Robot("cf2", (-2.0, 1.0, 1.0), ((1.5 - beside, 1.0, 0.7),)),
     )
     bench = Bench(dataclasses.replace(crossing(2), robots=robots), stay=True, **STREAM)
     return bench.run(lambda: bench.planners.finished).wait(1)
@@ -63,6 +64,32 @@ def test_drones_that_stop_inside_a_hazard_fly_out_and_finish(settings, delay):
     assert bench.missed_goals == ["cf1"] and bench.on_pads[1:] == [True, True]
     assert bench.swarm.given_up.tolist() == [True, False, False]
     assert 1 < len(boxes) <= 4 and boxes[-1][0, 2] <= 0
+
+
+def test_a_drone_that_was_off_course_when_it_vanished_is_taken_to_be_off_course_still():
+    robots = Robot("cf1", (-1.4, 0, 1), ((1.4, 0, 1),)), Robot("cf2", (-2, 0, 1), ((2.6, 0.6, 1),))
+    room = Box((-2.6, -1.6, 0), (3, 1.6, 1.5))
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room), **BUFFERED)
+    bench.run_to_full_speed().wait(0.5).server.missed[0, Land] = 1
+    bench.server.drones[0].pushed = np.array([0, 0.6, 0])
+    bench.run(lambda: bench.swarm.hazards).wait(0.9).hidden = {0}
+    for _ in range(8):
+        low, high = bench.wait(1).swarm.hazards[0]
+        assert ((low <= bench.positions[0]) & (bench.positions[0] <= high)).all()
+    bench.assert_safe()
+
+
+def test_a_drone_that_sways_above_the_edge_of_another_still_comes_down(impatient):
+    bench = stacked(beside=0.35)
+    began = bench.now
+
+    def landed():
+        sway, lift = -0.025 * math.cos(2 * (bench.now - began)) - 0.005, 0.15 * (not bench.swarm.given_up[0])
+        bench.server.drones[0].pushed = np.array([sway, 0, lift])
+        return not bench.airborne[0]
+
+    bench.run(landed, within=25).assert_safe()
+    assert "cf2 stays below cf1; going home to land" in bench.swarm.alarms
 
 
 def test_a_drone_whose_goal_is_below_one_that_must_land_goes_home_and_is_not_let_back(impatient):
@@ -105,6 +132,7 @@ def test_a_drone_with_no_way_home_hovers_above_an_obstacle_until_its_battery_is_
     bench.flight.land()
     bench.run(lambda: "cf1 cannot land, with an obstacle below" in bench.story, within=20).assert_safe()
     bench.server.drones[0].low_power = True
+    bench.run(lambda: bench.swarm.given_up[0], within=2)
     assert not any(bench.run(within=20).airborne)
 
 

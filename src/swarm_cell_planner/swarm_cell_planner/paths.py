@@ -30,7 +30,7 @@ GREED = 1.3
 REST = 0.4
 """The share of a step's cost that a waiting robot is let off."""
 REORDER_WORK = 2_500_000, 40_000
-"""Search nodes for reordering a first plan, for which the robots still hover, and a later one."""
+"""Search nodes for reordering a first plan while its robots still hover, and any other."""
 PATIENCE = 4
 """Rounds in which the plan gets no shorter, after which LNS may only shorten it. That ensures progress."""
 
@@ -43,6 +43,7 @@ class Resident(NamedTuple):
     beyond: float
     """m: how far the robot has to fly after its task."""
     waited: int
+    hovering: bool
     visiting: bool
     """Its goal is not its last."""
     queuing: bool
@@ -93,7 +94,8 @@ class PathKeeper:
             budget = int(work * max(moved, len(tasks) / 8))
             beyond, waited = np.array([(each.beyond, each.waited) for each in residents.values()]).T
             if self._tight_rounds > 0 and self._idle_rounds < PATIENCE and not self._trouble:
-                plan = self._reordered(plan, beyond, budget, [guest.task for guest in guests])
+                at_leisure = self._first and all(each.hovering for each in residents.values())
+                plan = self._reordered(plan, beyond, budget, at_leisure, [guest.task for guest in guests])
             else:
                 plan.improve(self._weights(plan, beyond, waited), self._random, budget)
         self._first = False
@@ -117,14 +119,16 @@ class PathKeeper:
         self._least_cost, self._idle_rounds = np.inf, 0
         return Schedule(places, np.ones(len(places), np.int64), places < 0)
 
-    def _reordered(self, plan: Plan, beyond: Floats, budget: int, guests: list[Task]) -> Plan:
+    def _reordered(
+        self, plan: Plan, beyond: Floats, budget: int, at_leisure: bool, guests: list[Task]
+    ) -> Plan:
         """In tight places the order counts most. What LNS finds is kept only if it is quicker to fly."""
         graph, style = plan.table.graph, plan.style
         reorderer = Reorderer(graph, plan.tasks, beyond, self._round_distance, style)
         best = reorderer.judge(plan.found)
         plan.improve(np.ones(len(beyond)), self._random, budget)
         best = min(best, reorderer.judge(plan.found), key=lambda each: each.lateness)
-        paths = reorderer.improve(best, self._searcher, self._random, REORDER_WORK[not self._first]).paths
+        paths = reorderer.improve(best, self._searcher, self._random, REORDER_WORK[not at_leisure]).paths
         table = Table(graph, horizon_for(graph, plan.tasks + guests, paths))
         return Plan(table, plan.tasks, [*paths], self._searcher, style)
 

@@ -72,7 +72,8 @@ class CellPlanner:
 
     def _resident(self, state: SwarmState, member: Member) -> Resident:
         waited, visiting = state.waited.item(member.row), not state.stays.item(member.row)
-        return Resident(member.task, member.way_on, waited, visiting, member.queuing)
+        hovering = state.positions[member.row].tolist() == state.claims[member.row, 0, 0].tolist()
+        return Resident(member.task, member.way_on, waited, hovering, visiting, member.queuing)
 
     def _guest(self, state: SwarmState, member: Member) -> Guest:
         graph = self._district.graph

@@ -48,7 +48,7 @@ class Flight:
         self._waiting_for = ["the planners"]
         self._cleared = setup.autostart
         self._stream_fits, self._battery_low = True, False
-        self._broken = False
+        self._broken = self._stranded = False
         self._watched = self._moved = -math.inf
 
     @property
@@ -261,8 +261,8 @@ class Flight:
             self._battery_low = True
         idle = self.rounds.resting and self.rounds.flown >= self.rounds.last_move and not itinerary.on_mission
         if not idle or swarm.holding:
-            self._moved = swarm.now
-        elif swarm.now > self._moved + STUCK:
+            self._moved, self._stranded = swarm.now, False
+        elif swarm.now > self._moved + STUCK or (self._stranded and self._watchdog.low_batteries()):
             self._moved = swarm.now
             self._give_up_on_planners()
         self._columns.watch()
@@ -292,8 +292,9 @@ class Flight:
             place = self.rounds.points[drone, -1, -1]
             # Not the whole map: a hazard's box is mostly air, and may never go away.
             clear = columns_clear(swarm.room_at(drone, place), place[None], swarm.pads[drone, 2:])[0]
-            if clear or drone in self._watchdog.low_batteries():
+            if clear or self._watchdog.is_low(drone):
                 swarm.give_up_on(drone, f"has waited {STUCK:.0f} s for the way home")
+        self._stranded = True
         if swarm.obeying.any():
             swarm.alarm(f"{swarm.named(np.flatnonzero(swarm.obeying))} cannot land, with an obstacle below")
 

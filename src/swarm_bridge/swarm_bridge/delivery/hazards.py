@@ -83,6 +83,7 @@ class Hazards:
     def _follow(self, drone: int, ahead: Floats, landing: bool) -> Hazard:
         swarm, seen = self.swarm, self._watchdog.seen(drone)
         place, airborne = swarm.tracker.positions[drone, None], swarm.airborne[drone]
+        ahead = ahead if seen else self._watchdog.astray(drone, ahead)
         reach = _around(np.concatenate([place, ahead]) if airborne else place, self._half)
         if (hazard := self._known.get(drone)) is None:
             hazard = self._known[drone] = Hazard(self._grounded(drone, reach + SLACK * _OUTWARD), reach)

@@ -35,7 +35,7 @@ class Landings:
 
     def begin_for_those_given_up(self) -> None:
         for drone in self._waiting():
-            if not self._hazards.open_below(drone):
+            if not self._hazards.open_below(drone) or self._watchdog.is_low(drone):
                 self._begin(drone)
 
     def trapped(self, anchors: Floats) -> list[tuple[int, int]]:
@@ -51,7 +51,11 @@ class Landings:
             if swarm.obeying[lower] and inside(swarm.shafts[upper][None], anchors[lower], half)
         }
         overdue = [pair for pair, time in since.items() if swarm.now > time + TRAPPED]
-        self._trapped_since = {} if swarm.holding else since | dict.fromkeys(overdue, swarm.now)
+        # The upper drone may sway, so being clear of it counts only once the map closes below it.
+        earlier = {
+            pair: time for pair, time in self._trapped_since.items() if self._hazards.open_below(pair[1])
+        }
+        self._trapped_since = {} if swarm.holding else earlier | since | dict.fromkeys(overdue, swarm.now)
         return overdue
 
     def land_all(self) -> Script[bool]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_bridge.delivery.pads import columns_clear, inside
 from swarm_bridge.delivery.swarm import Role, Swarm
-from swarm_bridge.delivery.tracker import Health, Source, Supervisor
+from swarm_bridge.delivery.tracker import Source, Supervisor
 from swarm_core.arrays import Floats
 
 POSE_WINDOW = np.linspace(-0.1, 0.025, 6)
@@ -23,10 +23,6 @@ ON_THE_GROUND = 0.15
 """m above the pad, at the most."""
 
 
-def _is_low(health: Health) -> bool:
-    return health.low_power or 0 < health.voltage < EMPTY
-
-
 class Watchdog:
     def __init__(self, swarm: Swarm) -> None:
         self.swarm = swarm
@@ -36,6 +32,8 @@ class Watchdog:
         self._reported = np.full(len(swarm.names), -np.inf)
         """When each drone's last status came, moved on by the uploads since, during which none can."""
         self._checked = -np.inf
+        self._offsets = np.zeros((len(swarm.names), 3))
+        """m: where each drone was when it was last seen, less where its course had it."""
 
     def excuse(self) -> None:
         """Count from now: the bridge itself was not listening."""
@@ -49,7 +47,9 @@ class Watchdog:
             # The server passes on no on-board estimates during an upload.
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         self._checked = swarm.now
-        errors, silence = self._errors(), swarm.now - self._heard
+        offsets, silence = self._off_course(), swarm.now - self._heard
+        errors, seen = np.abs(offsets).max(axis=1), swarm.now - tracker.times <= STALE
+        self._offsets[seen] = offsets[seen]
         on_course = errors <= swarm.tolerance
         self._on_course[swarm.aside] = swarm.now
         self._on_course[on_course] = np.maximum(self._on_course, tracker.times)[on_course]
@@ -81,19 +81,19 @@ class Watchdog:
         swarm.paused = bool(len(stale))
 
     def low_batteries(self) -> list[int]:
-        return [
-            drone
-            for drone, health in self.swarm.tracker.health.items()
-            if self.swarm.obeying[drone] and _is_low(health)
-        ]
+        return [drone for drone in np.flatnonzero(self.swarm.obeying).tolist() if self.is_low(drone)]
+
+    def is_low(self, drone: int) -> bool:
+        health = self.swarm.tracker.health.get(drone)
+        return health is not None and (health.low_power or 0 < health.voltage < EMPTY)
 
     def rests(self, drone: int) -> bool:
         return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3)
 
     def above_an_obstacle(self, drone: int) -> bool:
         """A drone is better off hovering, as long as it is tracked and has charge."""
-        swarm, health = self.swarm, self.swarm.tracker.health.get(drone)
-        if not self.seen(drone) or (health is not None and _is_low(health)):
+        swarm = self.swarm
+        if not self.seen(drone) or self.is_low(drone):
             return False
         place = swarm.course.states(swarm.now, 1)[drone]
         return not columns_clear(swarm.room_at(drone, place[0]), place, swarm.pads[drone, 2:])[0]
@@ -103,7 +103,11 @@ class Watchdog:
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
         ahead, seen = swarm.course.remaining(swarm.now), swarm.now - swarm.tracker.times <= STALE
         places = np.where(seen[:, None], swarm.tracker.positions, ahead[:, 0])
-        ends = np.array([ahead[drone, -1], *[places[drone]] * self.seen(drone)])
+        ends = (
+            np.array([ahead[drone, -1], places[drone]])
+            if seen[drone]
+            else self.astray(drone, ahead[drone, -1:])
+        )
         column = np.array([ends.min(axis=0) - half, ends.max(axis=0) + half])
         # Of two drones, only the higher one waits.
         column[:, 2] = -np.inf, ends[0, 2]
@@ -116,11 +120,15 @@ class Watchdog:
     def seen(self, drone: int) -> bool:
         return bool(self.swarm.now - self.swarm.tracker.times[drone] <= STALE)
 
-    def _errors(self) -> Floats:
-        """(n,), m: how far each drone was from its course, on the worst axis, when it was measured."""
-        swarm, errors = self.swarm, np.zeros(len(self.swarm.names))
+    def astray(self, drone: int, course: Floats) -> Floats:
+        """Where an unseen drone may be: on its (t, 3) course, or as far off it as when it was last seen."""
+        return np.concatenate([course, course + self._offsets[drone]])
+
+    def _off_course(self) -> Floats:
+        """(n, 3), m: each drone's measured position, less the nearest of its course at about that time."""
+        swarm, found = self.swarm, np.zeros((len(self.swarm.names), 3))
         for time in np.unique(swarm.tracker.times[swarm.airborne]):
             drones = swarm.tracker.times == time
-            offsets = swarm.course.at(time + POSE_WINDOW)[drones] - swarm.tracker.positions[drones, None]
-            errors[drones] = np.abs(offsets).max(axis=2).min(axis=1)
-        return errors
+            offsets = swarm.tracker.positions[drones, None] - swarm.course.at(time + POSE_WINDOW)[drones]
+            found[drones] = offsets[np.arange(len(offsets)), np.abs(offsets).max(axis=2).argmin(axis=1)]
+        return found
