@@ -29,9 +29,14 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A lean kernel that becomes part of its callers. A call would copy every field of every array."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def summing_kernel(function: Function) -> Function:
-    """A lean kernel that may add in any order, and so several terms at a time."""
-    return _compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
+    """An inlined kernel that may add in any order, and so several terms at a time."""
+    return _compiled(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def _compiled(function: Function, **options: object) -> Function:

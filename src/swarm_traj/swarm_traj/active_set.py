@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import lean_kernel, summing_kernel
+from swarm_core.kernel import inlined_kernel, lean_kernel, summing_kernel
 
 DEPENDENT = 1e-10
 """A row counts as a combination of the active ones if less than this share of its length is new."""
@@ -51,7 +51,7 @@ def begin(active: ActiveSet, linear: Floats, solution: Floats) -> None:
         solution[column] = -linear[column]
 
 
-@lean_kernel
+@inlined_kernel
 def enforce(active: ActiveSet, row: Floats, bound: float, solution: Floats) -> bool:
     """Move `solution` onto the violated `row · x <= bound`, or give False if the active rows forbid it.
 
@@ -90,13 +90,13 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@lean_kernel
+@summing_kernel
 def subtract(target: Floats, amount: float, values: Floats) -> None:
     for index in range(len(values)):
         target[index] -= amount * values[index]
 
 
-@lean_kernel
+@inlined_kernel
 def _decompose(active: ActiveSet, row: Floats, whole: float) -> float:
     """Split a row into `shares` of the active ones and a rest, which follows the basis. Gives |rest|²."""
     size, basis, factor, shares = active.size[0], active.basis, active.factor, active.shares
@@ -123,7 +123,7 @@ def _decompose(active: ActiveSet, row: Floats, whole: float) -> float:
     return new
 
 
-@lean_kernel
+@inlined_kernel
 def _release(active: ActiveSet, first: int) -> None:
     """Drop an active row. Givens rotations make the factor triangular again."""
     _, multipliers, basis, factor, _ = active

@@ -102,7 +102,7 @@ def _planes(
     obstacles: Obstacles, half: Vector, references: References, own: Ints, track: int
 ) -> tuple[Floats, Ints]:
     """For one of a robot's `own` tracks: each reference's planes, (references, room, 4), and their count."""
-    _, points, starts, lows, highs, near_offsets, near, firsts = references
+    _, points, starts, lows, highs, near_offsets, near, firsts, splits = references
     others, whole = near[near_offsets[track] : near_offsets[track + 1]], starts.shape[1] - 1
     low, high, reach = row(lows, track), row(highs, track), add(half, (SLACK, SLACK, SLACK))
     nearby, node = [], next_leaf(obstacles, ZERO, sub(low, reach), add(high, reach))
@@ -116,7 +116,11 @@ def _planes(
         _append(planes, counts, ZERO, whole, scale(axis, -1.0), -dot(axis, low))
     for other in others:
         if not own[0] <= other < own[1]:
-            _keep_apart(planes, counts, half, points, starts, track, other, max(firsts[track], firsts[other]))
+            pair = near_offsets[min(track, other)]
+            while near[pair] != max(track, other):
+                pair += 1
+            first = max(firsts[track], firsts[other])
+            _keep_apart(planes, counts, half, points, starts, track, other, first, splits[pair])
     # Nearest first, so that a wall of many boxes costs one plane.
     heapq.heapify(nearby)
     while nearby:
@@ -135,20 +139,28 @@ def _keep_apart(
     track: int,
     other: int,
     first: int,
+    splits: Floats,
 ) -> None:
     """Both robots put the lower track first, so they find the very same planes. Each takes half the gap."""
-    a, b = starts[min(track, other)], starts[max(track, other)]
-    end = len(counts)
     while first < len(counts):
-        hull_a, hull_b = points[a[first] : a[end]], points[b[first] : b[end]]
-        gap, normal = separate(hull_a, hull_b, scale(half, 2.0), np.inf)
-        if gap < SLACK and end > first + 1:
-            end = first + 1
-            continue
-        normal = scale(normal, -1.0 if track < other else 1.0)
-        own = dot(normal, farthest(hull_a if track < other else hull_b, normal))
+        if np.isnan(splits[first, 0]):
+            _split(points, starts[min(track, other)], starts[max(track, other)], half, first, splits[first])
+        normal = scale(row(splits, first), -1.0 if track < other else 1.0)
+        gap, end = splits[first, 3], int(splits[first, 4])
+        own = dot(normal, farthest(points[starts[track, first] : starts[track, end]], normal))
         _append(planes, counts, first, end, normal, own + max(gap - SLACK, 0.0) / 2)
-        first, end = end, len(counts)
+        first = end
+
+
+@lean_kernel
+def _split(points: Floats, a: Ints, b: Ints, half: Vector, first: int, into: Floats) -> None:
+    """Split all references of two tracks from `first` on, or else that one alone."""
+    for end in (len(a) - 1, first + 1):
+        gap, normal = separate(points[a[first] : a[end]], points[b[first] : b[end]], scale(half, 2.0), np.inf)
+        into[0], into[1], into[2] = normal
+        into[3], into[4] = gap, end
+        if gap >= SLACK or end == first + 1:
+            return
 
 
 @lean_kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from swarm_core import bezier
 from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import ZERO, lean_kernel
+from swarm_core.kernel import ZERO, inlined_kernel, lean_kernel, summing_kernel
 from swarm_core.vectors import Vector, add, dot, row, sub
 from swarm_core.world import World
 from swarm_traj.active_set import subtract
@@ -86,9 +86,9 @@ def model_of(world: World) -> Model:
 
 def empty_program(model: Model) -> Program:
     width, size = model.free.shape
-    return Program(
-        np.zeros(3), np.zeros((3, size)), np.zeros(3), np.zeros((3, size)), np.zeros(3 * width + 1)
-    )
+    # Idle variables before the last fill the processor's vectors.
+    variables = math.ceil((3 * width + 1) / 8) * 8
+    return Program(np.zeros(3), np.zeros((3, size)), np.zeros(3), np.zeros((3, size)), np.zeros(variables))
 
 
 @lean_kernel
@@ -110,7 +110,7 @@ def set_up(model: Model, program: Program, committed: Floats, stop: Floats) -> f
     return stiffness
 
 
-@lean_kernel
+@inlined_kernel
 def evaluate(model: Model, program: Program, solution: Floats) -> None:
     """Bring the program's `values` up to date."""
     width = len(model.free)
@@ -118,8 +118,27 @@ def evaluate(model: Model, program: Program, solution: Floats) -> None:
         values, base, slid = program.values[axis], program.base[axis], program.slide[axis] * solution[-1]
         for point in range(len(values)):
             values[point] = base[point] + slid * model.fixed[END, point]
-        for column in range(width if model.axes[axis] else 0):
-            subtract(values, -solution[axis * width + column], model.free[column])
+        if model.axes[axis]:
+            _add_rows(values, solution[axis * width : (axis + 1) * width], model.free)
+
+
+@summing_kernel
+def _add_rows(target: Floats, amounts: Floats, rows: Floats) -> None:
+    """Five at a time, since the stores would cost more than the sums."""
+    whole = len(rows) - len(rows) % 5
+    for first in range(0, whole, 5):
+        a, b, c, d, e = (
+            amounts[first],
+            amounts[first + 1],
+            amounts[first + 2],
+            amounts[first + 3],
+            amounts[first + 4],
+        )
+        p, q, r, s, t = rows[first], rows[first + 1], rows[first + 2], rows[first + 3], rows[first + 4]
+        for index in range(len(target)):
+            target[index] += a * p[index] + b * q[index] + c * r[index] + d * s[index] + e * t[index]
+    for last in range(whole, len(rows)):
+        subtract(target, -amounts[last], rows[last])
 
 
 @lean_kernel
@@ -127,7 +146,7 @@ def value_at(values: Floats, point: int) -> Vector:
     return values[0, point], values[1, point], values[2, point]
 
 
-@lean_kernel
+@inlined_kernel
 def worst_at(model: Model, program: Program, corridor: Corridor, point: int) -> tuple[float, Vector]:
     """The most by which a control point passes one of its planes, and that plane's unit normal."""
     value, excess, worst = value_at(program.values, point), -np.inf, ZERO
@@ -150,7 +169,7 @@ def worst_at(model: Model, program: Program, corridor: Corridor, point: int) -> 
     return excess - model.limits[point], normal
 
 
-@lean_kernel
+@inlined_kernel
 def write_row(
     model: Model, program: Program, point: int, excess: float, normal: Vector, into: Floats
 ) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_core.arrays import Floats
-from swarm_core.kernel import lean_kernel
+from swarm_core.kernel import inlined_kernel, lean_kernel
 from swarm_core.vectors import dot, sub
 from swarm_traj.active_set import ActiveSet, begin, empty_active_set, enforce
 from swarm_traj.corridor import Corridor
@@ -84,7 +84,7 @@ def solve(
     return False
 
 
-@lean_kernel
+@inlined_kernel
 def _most_violated(model: Model, space: Workspace, corridor: Corridor) -> int:
     """The control point that takes the longest step in the variables to mend, or -1 if all are in place."""
     program, judged, excesses = space.program, space.judged, space.excesses
@@ -113,7 +113,7 @@ def solve_with(
     rows, bounds = np.zeros((2, len(program.linear))), np.array([end, 0.0])
     rows[:, -1] = 1.0, -1.0
     solution: Floats | None = rows[0] * np.clip(-program.linear[-1], 0.0, end)
-    new_rows, new_bounds = np.empty((len(model.limits), len(program.linear))), np.empty(len(model.limits))
+    new_rows, new_bounds = np.zeros((len(model.limits), len(program.linear))), np.empty(len(model.limits))
     for _ in range(MOST_PASSES):
         if solution is None:
             break

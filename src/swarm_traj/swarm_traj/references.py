@@ -39,6 +39,11 @@ class References(NamedTuple):
     """The tracks whose boxes come close enough to matter."""
     firsts: Ints
     """(tracks,): the first reference that counts, which is 0 except round a bend."""
+    splits: Floats
+    """(len(near), existing pieces + 1, 5): what one robot of a pair has found for both, or NaN.
+
+    Under the pair's earlier track, for each reference: the normal, the gap, and the first reference beyond.
+    """
 
 
 def references_of(world: World, orders: Orders) -> References:
@@ -63,8 +68,9 @@ def references_of(world: World, orders: Orders) -> References:
     highs = np.maximum(np.minimum(highs + leeway, world.high), highs)
     half = np.array(world.half(SLACK))
     near = meeting_boxes(lows - half, highs + half)
+    splits = np.full((len(near[1]), starts.shape[1] - 1, 5), np.nan)
     return References(
-        tracks, points, starts, lows, highs, *near, _firsts(world.pair(), points, starts, *near)
+        tracks, points, starts, lows, highs, *near, _firsts(world.pair(), points, starts, *near), splits
     )
 
 

@@ -247,3 +247,10 @@ def test_orders_that_do_not_fit_together_are_refused(changes):
     orders, _ = next(random_rounds(world, 2, 1))
     with pytest.raises(ValueError, match="malformed"):
         Optimizer(world).propose(dataclasses.replace(orders, **changes), orders.robots)
+
+
+def test_a_robot_gets_the_same_trajectory_whoever_shares_its_optimizer():
+    world = world_with()
+    for orders, together in random_rounds(world, 5, 6):
+        alone = [Optimizer(world).propose(orders, [robot]).points for robot in together.robots]
+        assert (np.concatenate(alone) == together.points).all()
