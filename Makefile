@@ -8,12 +8,13 @@ ROS_WHEELS := $(shell $(PYTHON) -c "import platform, sys; \
 	print((sys.platform, platform.machine()) == ('linux', 'x86_64') and sys.version_info < (3, 14))")
 INTERFACES := $(shell find src/swarm_msgs test/interfaces -type f 2>/dev/null)
 PACKAGING := $(wildcard src/*/setup.py src/*/package.xml) launch config config/ros
+CLOCKLESS := test/delivery test/test_tight_worlds.py
 
 export OPENBLAS_NUM_THREADS = 1
 # Without cached bytecode every node would compile scipy and numba anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo graph test lint kernels test-planner test-ros ros lock-ros
+.PHONY: demo graph test lint kernels test-planner test-clockless test-ros ros lock-ros
 
 demo: .venv/.base
 	$(BIN)/swarm run lab24 --out runs/lab24
@@ -23,7 +24,8 @@ graph: ros
 
 test:
 	$(MAKE) --no-print-directory -j 2 $(if $(filter True,$(ROS_WHEELS)),ros) kernels lint
-	$(MAKE) --no-print-directory test-planner test-ros
+	$(MAKE) --no-print-directory test-planner LEFT_OUT="$(CLOCKLESS)"
+	$(MAKE) --no-print-directory -j 2 --output-sync=target test-ros test-clockless
 
 # Compiles them once, instead of in every process that the tests start.
 kernels: .venv/.dev
@@ -35,7 +37,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 test-planner: .venv/.dev
-	$(BIN)/pytest -n 2 --ignore test/graph --ignore test/bridge
+	$(BIN)/pytest -n 2 $(addprefix --ignore ,test/graph test/bridge $(LEFT_OUT))
+
+# These never wait for a real clock, so they can have the CPU time that the ROS flights leave.
+test-clockless: .venv/.dev
+	nice -n 19 $(BIN)/pytest -p no:cacheprovider $(CLOCKLESS)
 
 ifeq ($(ROS_WHEELS),True)
 # More workers than cores, since many of these flights are in real time. Each takes one test at a time.
