@@ -41,7 +41,7 @@ test-planner: .venv/.dev
 
 # These never wait for a real clock, so they can have the CPU time that the ROS flights leave.
 test-clockless: .venv/.dev
-	nice -n 19 $(BIN)/pytest -p no:cacheprovider $(CLOCKLESS)
+	nice -n 19 $(BIN)/pytest -n 2 -p no:cacheprovider $(CLOCKLESS)
 
 ifeq ($(ROS_WHEELS),True)
 # More workers than cores, since many of these flights are in real time. Each takes one test at a time.

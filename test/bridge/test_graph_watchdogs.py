@@ -94,7 +94,8 @@ def test_in_legs_a_missed_start_a_stale_pose_and_a_hung_upload(tmp_path):
         bench.run_to_full_speed().double.hidden = {1}
         assert bench.wait(1.7).speeds.max() < 0.05
         bench.double.hidden = set()
-        assert bench.run_to_full_speed().speeds[1] > 0.3
+        # Depending on where the convoy has stopped, cf2 may set off a round after its leader.
+        bench.run(lambda: bench.flying and bench.speeds[1] > 0.7)
         assert bench.alarms[1:] == ["the pose of cf2 is stale; the swarm stops until it is back"]
 
         server.hangs_on, since = 0, bench.now
