@@ -43,7 +43,10 @@ def test_the_gate_goes_by_what_the_bridge_flies(pilot, launch, room):
         pilot.pause(0.3)
     assert not len(pilot.latest["DELIVERY"].robots)
 
+    # A tick from a bridge with another horizon does not use up its round.
     number += 1
+    tick(number, NONE, hovering[:, 1:], 0.1)
+    pilot.pause(0.3)
     tick(number, NONE, hovering, 8.0)
     orders = heard("ORDERS", Orders, number)
     proposals.publish(msg.Proposals(round=number, points=msg.FloatArray(shape=[7], data=[1.0])))

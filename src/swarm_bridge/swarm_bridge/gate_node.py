@@ -4,6 +4,7 @@ A round has three steps: goals, grants, proposals. Each ends when all have answe
 tick's budget is spent. Nothing here compares clocks, so the planners may be on any host.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -65,6 +66,11 @@ class GateNode:
 
     def _on_tick(self, tick: Any) -> None:
         if self._gate is None or (self._tick is not None and tick.round <= self._tick.round):
+            return
+        if not _well_formed(tick, self._gate.world.timing.horizon):
+            self._process.warn(
+                f"the tick of round {tick.round} was dropped: it does not fit this gate's scenario"
+            )
             return
         self._began, gate = time.monotonic(), self._gate
         self._follow_the_bridge(tick)
@@ -190,6 +196,19 @@ class GateNode:
         for robot, row, goal, stay in zip(robots.tolist(), ledger.rows_of(robots), goals, stays, strict=True):
             if row >= 0 and ((ledger.goals[row] != goal).any() or ledger.stays[row] != stay):
                 self.gate.set_goal(robot, goal, bool(stay))
+
+
+def _well_formed(tick: Any, horizon: int) -> bool:
+    confirmed = tick.confirmation.robots
+    expected = [
+        (tick.points, (len(confirmed), horizon, bezier.POINTS, 3)),
+        (tick.join_positions, (len(tick.joiners), 3)),
+        (tick.ferry_goals, (len(tick.ferried), 3)),
+    ]
+    return len(tick.confirmation.flying) == len(confirmed) and all(
+        len(array.data) == math.prod(shape) and (not array.data or tuple(array.shape) == shape)
+        for array, shape in expected
+    )
 
 
 def main() -> None:

@@ -4,12 +4,14 @@ from numpy.polynomial import polynomial
 from scipy.interpolate import BPoly
 from scipy.spatial.transform import Rotation
 
+from swarm_bridge.delivery.buffered import SLOT_SIZE
 from swarm_bridge.delivery.course import Course, Stretch
 from swarm_bridge.delivery.pieces import climb_time, compact, glide, straight, upload_of
 from swarm_bridge.delivery.stream import GRAVITY, body_rates
 from swarm_bridge.delivery.tracker import Source, Tracker
 from swarm_core import bezier
 from swarm_core.scenario import RobotModel
+from swarm_core.timing import BUFFERED_PIECES
 
 
 def curve(points, duration):
@@ -92,3 +94,7 @@ def test_an_on_board_estimate_does_not_hide_the_loss_of_motion_capture():
     tracker.see(0, 2.0, (2, 2, 2), Source.ON_BOARD)
     tracker.see(0, 3.0, (np.nan, 3, 3), Source.MOTION_CAPTURE)
     assert (tracker.times[0], tracker.positions[0, 0]) == (1.0, 1.0)
+
+
+def test_the_default_horizon_knows_the_size_of_a_slot():
+    assert BUFFERED_PIECES == SLOT_SIZE

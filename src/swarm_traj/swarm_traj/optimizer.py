@@ -29,14 +29,17 @@ class Optimizer:
         """New trajectories for those of the robots that are settled and have somewhere to go.
 
         Each ends on the farthest stop within reach. The committed one ends on the first, the claim.
+        `ValueError` if the orders' arrays do not fit each other.
         """
+        if self._prepared is None or self._prepared[0] is not orders:
+            self._prepared = orders, references_of(self.world, orders)
         claims = orders.stops[orders.offsets[:-1]]
         # With no way left to go, a longer horizon would only put off the arrival.
         going = (np.diff(orders.offsets) > 1) | (claims[:, 0] != claims[:, 1]).any(axis=1)
         rows = np.flatnonzero(np.isin(orders.robots, list(robots)) & orders.settled & going)
         stops, points = np.full(len(rows), NONE), orders.committed[rows]
         if len(rows):
-            self._plan(orders, rows, stops, points)
+            self._plan(*self._prepared, rows, stops, points)
         found = stops != NONE
         return Proposals(
             round=orders.round,
@@ -47,12 +50,9 @@ class Optimizer:
             failed=orders.robots[rows[~found]],
         )
 
-    def _plan(self, orders: Orders, rows: Ints, stops: Ints, points: Floats) -> None:
+    def _plan(self, orders: Orders, references: References, rows: Ints, stops: Ints, points: Floats) -> None:
         """Replace the rows' committed `points`, and note the `stops` on which they end."""
         world = self.world
-        if self._prepared is None or self._prepared[0] is not orders:
-            self._prepared = orders, references_of(world, orders)
-        references = self._prepared[1]
         if library := LIBRARIES.get(world.scenario.trajectory.solver):
             for index, row in enumerate(rows.tolist()):
                 stops[index] = self._plan_with(library, orders, references, row, points[index])

@@ -54,7 +54,8 @@ def references_of(world: World, orders: Orders) -> References:
         orders.committed.shape == (len(orders.settled), *shape)
         and orders.unconfirmed.shape == (np.count_nonzero(~orders.settled), *shape)
         and orders.stops.shape[1:] == (2, 3)
-        and len(sizes) == len(orders.bends) == len(orders.settled)
+        and len(orders.offsets) - 1 == len(orders.robots) == len(orders.parents)
+        and len(orders.robots) == len(orders.bends) == len(orders.settled)
         and (orders.offsets[0], orders.offsets[-1]) == (0, len(orders.stops))
         and ((orders.bends > 0) & (orders.bends + ~orders.settled <= sizes)).all()
     ):

@@ -240,6 +240,11 @@ def test_the_polytope_lies_just_inside_the_unit_ball():
         {"bends": np.full(8, 9)},
         {"settled": np.arange(8) > 0},
         {"stops": np.zeros((24, 2, 2))},
+        {"stops": np.zeros(0)},
+        {"offsets": np.arange(9) * 99},
+        {"offsets": np.zeros(0, int)},
+        {"robots": np.arange(3)},
+        {"parents": np.arange(3)},
     ],
 )
 def test_orders_that_do_not_fit_together_are_refused(changes):
