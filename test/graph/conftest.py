@@ -10,6 +10,7 @@ from warm_start.runner import WarmRunner
 
 from swarm_bringup.graph import build_graph
 from swarm_bringup.options import parse_options
+from swarm_core.errors import InputError
 from swarm_sim.check import check_run
 from swarm_sim.run_folder import read_run
 
@@ -173,6 +174,21 @@ def judged(tmp_path):
         return run
 
     return judge
+
+
+@pytest.fixture
+def watch(tmp_path):
+    """Wait until cf1's measured (k, 4) track, as last saved in tmp_path/run, meets a condition."""
+
+    def wait(condition):
+        for _ in range(800):
+            with contextlib.suppress(InputError, KeyError):
+                if condition(track := read_run(tmp_path / "run").flown["cf1"]):
+                    return track
+            time.sleep(0.5)
+        raise AssertionError("the drone never did that")
+
+    return wait
 
 
 def pytest_configure(config):

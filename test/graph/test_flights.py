@@ -17,7 +17,6 @@ from swarm_core.layout import Layout
 from swarm_core.ros import topics
 from swarm_core.ros.convert import layout_from
 from swarm_sim.cli import main as swarm
-from swarm_sim.run_folder import is_run_folder, read_run
 
 
 def children_of(pid):
@@ -168,11 +167,10 @@ def test_ctrl_c_leaves_no_process_and_spares_an_earlier_run(pilot, command, room
 
 @pytest.mark.domain(14)
 def test_the_record_survives_when_the_recorder_and_the_launcher_are_killed(
-    pilot, command, room, judged, tmp_path
+    pilot, command, room, watch, judged, tmp_path
 ):
-    process, out = command(room(trips=50, count=2), f"out:={tmp_path / 'run'}"), tmp_path / "run"
-    pilot.until(lambda: len(pilot.positions) and pilot.positions[0, 0] < 0)
-    pilot.until(lambda: is_run_folder(out) and '"goals_reached": 1' in (out / "summary.json").read_text())
+    process = command(room(trips=50, count=2), f"out:={tmp_path / 'run'}")
+    saved = watch(lambda track: track[:, 1].min() < 0)
     children = children_of(process.pid)
     (recorder,) = [
         pid for pid in children if b"__node:=recorder" in Path(f"/proc/{pid}/cmdline").read_bytes()
@@ -181,7 +179,9 @@ def test_the_record_survives_when_the_recorder_and_the_launcher_are_killed(
     os.kill(recorder, signal.SIGKILL)
     process.kill()
     pilot.until(lambda: not any(map(alive, children)))
-    assert judged(complete=False).flown["cf1"][:, 1].min() < -1.5 and read_run(out).summary.rounds > 3
+    run = judged(complete=False)
+    assert run.flown["cf1"][: len(saved), 1:] == pytest.approx(saved[:, 1:])
+    assert run.trajectories["cf1"].at(np.arange(60.0))[:, 0].min() < 0
 
 
 @pytest.mark.domain(15)

@@ -12,9 +12,6 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from swarm_core.errors import InputError
-from swarm_sim.run_folder import read_run
-
 LAB, REMOTE = "192.0.2.1", "192.0.2.2"
 PLANNERS = "cell_planners_*,optimizers_*"
 
@@ -63,28 +60,18 @@ def hosts():
         yield lab, remote
 
 
-def watch(folder, condition):
-    """Wait until the first drone's measured (k, 4) track, as last saved, meets a condition."""
-    for _ in range(800):
-        with contextlib.suppress(InputError, KeyError):
-            if condition(track := read_run(folder).flown["cf1"]):
-                return track
-        time.sleep(0.5)
-    raise AssertionError("the drone never did that")
-
-
-def test_the_cable_is_cut_and_restored_in_flight(hosts, room, judged, tmp_path):
+def test_the_cable_is_cut_and_restored_in_flight(hosts, room, watch, judged, tmp_path):
     (lab, remote), out = hosts, tmp_path / "run"
     robots = [{"name": f"cf{n}", "start": [5, n - 1.5, 1], "goal": [-5, 1.5 - n, 1]} for n in (1, 2)]
     scenario = room(workspace={"min": [-6, -2, 0], "max": [6, 2, 2]}, robots=robots)
     remote.start(f"only:={PLANNERS}", f"address:={REMOTE}", f"peers:={LAB}")
     skip = f"skip:={PLANNERS},visualizer"
     flight = lab.start(scenario, skip, f"address:={LAB}", f"peers:={REMOTE}", f"out:={out}")
-    watch(out, lambda track: track[-1, 1] < 4.9)
+    watch(lambda track: track[-1, 1] < 4.9)
     assert lab.listening() == {"127.0.0.1", LAB}
 
     remote.ip("link set cable down")
-    track = watch(out, lambda track: np.ptp(track[track[:, 0] > track[-1, 0] - 3, 1:], axis=0).max() < 0.001)
+    track = watch(lambda track: np.ptp(track[track[:, 0] > track[-1, 0] - 3, 1:], axis=0).max() < 0.001)
     assert track[-1, 1] > -4.5 and track[-1, 3] > 0.2
     remote.ip("link set cable up")
     assert flight.wait(400) == 0
