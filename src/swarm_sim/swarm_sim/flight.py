@@ -30,16 +30,21 @@ OnRound = Callable[[float, int, int], None]
 def fly_scenario(scenario: Scenario, on_round: OnRound | None = None) -> Run:
     """Fly a checked scenario until its events are over, and every robot has arrived or the rest are stuck."""
     stopwatch = Stopwatch()
+    swarm = set_up(scenario, stopwatch, processes_for(len(scenario.robots)))
+    try:
+        return _fly(swarm, stopwatch, on_round)
+    finally:
+        swarm.shards.close()
+
+
+def set_up(scenario: Scenario, stopwatch: Stopwatch, processes: int = 1) -> Swarm:
+    """A swarm that is ready for its first round, with the kernels loaded."""
     with stopwatch.stage("setup"):
         world, layout = prepare(scenario)
         warm_up_paths()
         warm_up_trajectories(world)
         warm_up_gate(world)
-        swarm = Swarm(world, layout, stopwatch, processes_for(len(scenario.robots)))
-    try:
-        return _fly(swarm, stopwatch, on_round)
-    finally:
-        swarm.shards.close()
+        return Swarm(world, layout, stopwatch, processes)
 
 
 def _fly(swarm: Swarm, stopwatch: Stopwatch, on_round: OnRound | None) -> Run:

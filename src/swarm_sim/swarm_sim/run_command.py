@@ -14,7 +14,7 @@ from swarm_sim.baselines import BASELINES, fly_baseline
 if TYPE_CHECKING:
     from swarm_sim.record import Summary
 
-COMPILING = "compiling the planner's kernels, which takes about a minute and happens only once"
+COMPILING = "compiling the planner's kernels, which takes one to three minutes and happens only once"
 ALARM = 1
 """The exit status when a robot may have hit something."""
 UNFINISHED = 3

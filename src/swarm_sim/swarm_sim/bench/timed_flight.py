@@ -8,28 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from swarm_bridge.warm_up import warm_up as warm_up_gate
 from swarm_cell_planner.plan import Plan
 from swarm_cell_planner.warm_up import warm_up as warm_up_paths
 from swarm_core.scenario import Scenario
 from swarm_sim.baselines.effort import Effort
+from swarm_sim.flight import set_up
 from swarm_sim.flown_pieces import FlownPieces
-from swarm_sim.preparation import prepare
 from swarm_sim.progress import summarize
 from swarm_sim.record import CpuSeconds, Run
-from swarm_sim.swarm import Swarm
-from swarm_traj.warm_up import warm_up as warm_up_trajectories
 
 
 def fly_timed(scenario: Scenario) -> Run:
     """For a scenario without events. The times are in the summary's `extra`, as for a baseline."""
     effort = Effort()
-    with effort.stopwatch.stage("setup"):
-        world, layout = prepare(scenario)
-        warm_up_paths()
-        warm_up_trajectories(world)
-        warm_up_gate(world)
-        swarm = Swarm(world, layout, effort.stopwatch)
+    swarm = set_up(scenario, effort.stopwatch)
+    world, layout = swarm.world, swarm.layout
     _watch(swarm.router, "update", lambda _, took: effort.add("routing", took))
     for planner in swarm.shards.local.planners.values():
         _watch(planner, "plan", lambda grants, took: effort.add("paths", took, int(not grants.guests.all())))
