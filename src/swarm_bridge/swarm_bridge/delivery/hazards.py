@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from swarm_bridge.delivery.pads import inside
+from swarm_bridge.delivery.pads import around, inside
 from swarm_bridge.delivery.swarm import Swarm
 from swarm_bridge.delivery.watchdog import ON_THE_GROUND, Watchdog
 from swarm_core.arrays import Bools, Floats
@@ -45,10 +45,6 @@ class Hazard:
     """Its landing has begun, so no drone may be let in below it."""
 
 
-def _around(places: Floats, half: Floats) -> Floats:
-    return np.array([places.min(axis=0) - half, places.max(axis=0) + half])
-
-
 def _holds(box: Floats, body: Floats) -> bool:
     """The underside does not count: a drone that sinks is still above its floor."""
     return bool((box[0, :2] <= body[0, :2]).all() and (body[1] <= box[1]).all())
@@ -81,10 +77,10 @@ class Hazards:
                 swarm.mark(drone, box)
 
     def _follow(self, drone: int, ahead: Floats, landing: bool) -> Hazard:
-        swarm, seen = self.swarm, self._watchdog.seen(drone)
+        swarm, seen = self.swarm, self._watchdog.seen[drone]
         place, airborne = swarm.tracker.positions[drone, None], swarm.airborne[drone]
         ahead = ahead if seen else self._watchdog.astray(drone, ahead)
-        reach = _around(np.concatenate([place, ahead]) if airborne else place, self._half)
+        reach = around(np.concatenate([place, ahead]) if airborne else place, self._half)
         if (hazard := self._known.get(drone)) is None:
             hazard = self._known[drone] = Hazard(self._grounded(drone, reach + SLACK * _OUTWARD), reach)
         hazard.lowered |= landing
@@ -98,9 +94,9 @@ class Hazards:
             hazard.body = reach
         elif airborne and hazard.lowered:
             # It may have missed the command, and be up there still.
-            hazard.body = _around(np.concatenate([hazard.body, _around(ahead, self._half)]), np.zeros(3))
+            hazard.body = around(np.concatenate([hazard.body, around(ahead, self._half)]), np.zeros(3))
         elif airborne or hazard.lowered:
-            hazard.body = _around(ahead, self._half)
+            hazard.body = around(ahead, self._half)
         else:
             # It has fallen unseen.
             hazard.body = hazard.full

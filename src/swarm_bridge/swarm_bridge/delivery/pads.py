@@ -144,6 +144,11 @@ def assign_homes(positions: Floats, homes: Floats) -> Floats:
     return goals
 
 
+def around(places: Floats, half: Floats) -> Floats:
+    """The (2, 3) box that holds a box of these half extents at each of (k, 3) places."""
+    return np.array([places.min(axis=0) - half, places.max(axis=0) + half])
+
+
 def inside(boxes: Floats, points: Floats, half: Floats) -> Bools:
     """Whether a box of these half extents at each of (..., 3) points meets any of (b, 2, 3) boxes."""
     points = points[..., None, :]

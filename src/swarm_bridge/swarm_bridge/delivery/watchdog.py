@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarm_bridge.delivery.pads import columns_clear, inside
+from swarm_bridge.delivery.pads import around, columns_clear, inside
 from swarm_bridge.delivery.swarm import Role, Swarm
 from swarm_bridge.delivery.tracker import Source, Supervisor
-from swarm_core.arrays import Floats
+from swarm_core.arrays import Bools, Floats
 
 POSE_WINDOW = np.linspace(-0.1, 0.025, 6)
 """s round a pose's stamp. Stamps and starts are late by unknown amounts, which is no tracking error."""
@@ -48,7 +48,7 @@ class Watchdog:
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         self._checked = swarm.now
         offsets, silence = self._off_course(), swarm.now - self._heard
-        errors, seen = np.abs(offsets).max(axis=1), swarm.now - tracker.times <= STALE
+        errors, seen = np.abs(offsets).max(axis=1), self.seen
         self._offsets[seen] = offsets[seen]
         on_course = errors <= swarm.tolerance
         self._on_course[swarm.aside] = swarm.now
@@ -93,7 +93,7 @@ class Watchdog:
     def above_an_obstacle(self, drone: int) -> bool:
         """A drone is better off hovering, as long as it is tracked and has charge."""
         swarm = self.swarm
-        if not self.seen(drone) or self.is_low(drone):
+        if not self.seen[drone] or self.is_low(drone):
             return False
         place = swarm.course.states(swarm.now, 1)[drone]
         return not columns_clear(swarm.room_at(drone, place[0]), place, swarm.pads[drone, 2:])[0]
@@ -101,14 +101,14 @@ class Watchdog:
     def below(self, drone: int, airborne: bool = True) -> list[int]:
         """The drones in the air, or else on the ground, that are or will be in the way of its descent."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        ahead, seen = swarm.course.remaining(swarm.now), swarm.now - swarm.tracker.times <= STALE
+        ahead, seen = swarm.course.remaining(swarm.now), self.seen
         places = np.where(seen[:, None], swarm.tracker.positions, ahead[:, 0])
         ends = (
             np.array([ahead[drone, -1], places[drone]])
             if seen[drone]
             else self.astray(drone, ahead[drone, -1:])
         )
-        column = np.array([ends.min(axis=0) - half, ends.max(axis=0) + half])
+        column = around(ends, half)
         # Of two drones, only the higher one waits.
         column[:, 2] = -np.inf, ends[0, 2]
         reach = (half + swarm.tolerance * airborne) * [1, 1, 0]
@@ -117,8 +117,10 @@ class Watchdog:
             other for other in np.flatnonzero(found & (swarm.airborne == airborne)).tolist() if other != drone
         ]
 
-    def seen(self, drone: int) -> bool:
-        return bool(self.swarm.now - self.swarm.tracker.times[drone] <= STALE)
+    @property
+    def seen(self) -> Bools:
+        """The drones whose pose is not stale."""
+        return self.swarm.now - self.swarm.tracker.times <= STALE
 
     def astray(self, drone: int, course: Floats) -> Floats:
         """Where an unseen drone may be: on its (t, 3) course, or as far off it as when it was last seen."""
