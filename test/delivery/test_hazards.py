@@ -40,6 +40,18 @@ def stacked(beside=0.0):
     return bench.run(lambda: bench.planners.finished).wait(1)
 
 
+def hovering(*goals, settings=STREAM):
+    """A small room in which drones hover at their goals, near their pads. By default cf1 is above cf2."""
+    goals = goals or ((0.0, 0.0, 1.5), (0.0, 0.0, 0.7))
+    robots = tuple(Robot(f"cf{i + 1}", (0.0, 0.7 - 1.4 * i, 0.7), (goal,)) for i, goal in enumerate(goals))
+    room = Box((-1.1, -1.1, 0.0), (1.1, 1.1, 1.9))
+    scenario = dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room)
+    bench = Bench(
+        scenario, pads={each.name: [*each.start[:2], 0.03] for each in robots}, stay=True, **settings
+    )
+    return bench.run(lambda: bench.flying and bench.at_goals.all() and bench.speeds.max() < 0.01)
+
+
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr("swarm_bridge.delivery.landings.TRAPPED", 3.0)
@@ -134,6 +146,25 @@ def test_a_drone_with_no_way_home_hovers_above_an_obstacle_until_its_battery_is_
     bench.server.drones[0].low_power = True
     bench.run(lambda: bench.swarm.given_up[0], within=2)
     assert not any(bench.run(within=20).airborne)
+
+
+def test_a_drone_below_another_gets_its_full_time_to_leave_once_the_swarm_is_recalled(impatient):
+    bench = hovering()
+    bench.swarm.give_up_on(0, "is faulty")
+    bench.run(lambda: bench.swarm.shafts).wait(2.95).flight.land()
+    bench.run(lambda: bench.positions[0, 2] < 1.3, within=15).assert_safe()
+    assert bench.swarm.given_up.tolist() == [True, False]
+
+
+def test_the_upload_of_the_leg_that_frees_a_drone_does_not_count_as_being_trapped(monkeypatch):
+    monkeypatch.setattr("swarm_bridge.delivery.landings.TRAPPED", 5.0)
+    bench = hovering(settings={"upload_rate": 2}).wait(1)
+    bench.swarm.give_up_on(0, "is faulty")
+    bench.flight.land()
+    bench.run(lambda: bench.server.uploading, within=10).hidden = {1}
+    bench.wait(0.6).hidden = set()
+    bench.run(lambda: not bench.server.uploading, within=20).wait(0.5)
+    assert bench.swarm.given_up.tolist() == [True, False]
 
 
 @pytest.mark.parametrize(("rounds", "refused"), [(4, False), (10, True)])

@@ -126,6 +126,8 @@ class Flight:
             self._script = ground.call_off(swarm)
             return True, "calling the flight off"
         swarm.interruptions += not self._homebound
+        if not itinerary.recalled:
+            self._landings.reprieve()
         itinerary.recalled = True
         return True, "going home to land"
 

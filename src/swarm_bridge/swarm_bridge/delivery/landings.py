@@ -25,7 +25,9 @@ class Landings:
         self._anywhere = False
         self._perched: set[int] = set()
         self._hazards = Hazards(swarm, watchdog)
-        self._trapped_since: dict[tuple[int, int], float] = {}
+        self._trapped_for: dict[tuple[int, int], float] = {}
+        """s for which each lower drone has had no way out from below each upper one."""
+        self._counted = 0.0
 
     def step(self) -> None:
         self.scripts = {drone: script for drone, script in self.scripts.items() if resume(script)}
@@ -44,19 +46,24 @@ class Landings:
         A pair is returned again after as long a time.
         """
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        since = {
-            (lower, upper): self._trapped_since.get((lower, upper), swarm.now)
+        elapsed, self._counted = swarm.now - self._counted, swarm.now
+        counts = {
+            (lower, upper): self._trapped_for.get((lower, upper), -elapsed) + elapsed
             for upper in self._waiting()
             for lower in self._watchdog.below(upper)
             if swarm.obeying[lower] and inside(swarm.shafts[upper][None], anchors[lower], half)
         }
-        overdue = [pair for pair, time in since.items() if swarm.now > time + TRAPPED]
-        # The upper drone may sway, so being clear of it counts only once the map closes below it.
+        overdue = [pair for pair, time in counts.items() if time > TRAPPED]
+        # The upper drone may sway, or a leg be abandoned, so the count only pauses until the map closes.
         earlier = {
-            pair: time for pair, time in self._trapped_since.items() if self._hazards.open_below(pair[1])
+            pair: time for pair, time in self._trapped_for.items() if self._hazards.open_below(pair[1])
         }
-        self._trapped_since = {} if swarm.holding else earlier | since | dict.fromkeys(overdue, swarm.now)
+        self._trapped_for = {} if swarm.holding else earlier | counts | dict.fromkeys(overdue, 0.0)
         return overdue
+
+    def reprieve(self) -> None:
+        """The drones have new goals, so those below a given-up one get their whole time again."""
+        self._trapped_for.clear()
 
     def land_all(self) -> Script[bool]:
         """Each drone goes down as soon as nothing is below it. False if some are left hovering on board."""
