@@ -156,6 +156,21 @@ def test_a_drone_below_another_gets_its_full_time_to_leave_once_the_swarm_is_rec
     assert bench.swarm.given_up.tolist() == [True, False]
 
 
+def test_a_drone_that_sways_widely_does_not_keep_changing_the_map():
+    """No leg is planned while the map changes, so the drone below could never leave."""
+    bench = hovering(settings=LEGS).wait(1)
+    began = bench.now
+    bench.swarm.give_up_on(0, "is faulty")
+    bench.flight.land()
+
+    def left():
+        bench.server.drones[0].pushed = np.array([0.15 * math.sin(3 * (bench.now - began)), 0, 0])
+        return bench.swarm.given_up[1] or np.abs(bench.positions[1] - bench.positions[0])[:2].max() > 0.6
+
+    bench.run(left, within=25).assert_safe()
+    assert not bench.swarm.given_up[1]
+
+
 def test_the_upload_of_the_leg_that_frees_a_drone_does_not_count_as_being_trapped(monkeypatch):
     monkeypatch.setattr("swarm_bridge.delivery.landings.TRAPPED", 5.0)
     bench = hovering(settings={"upload_rate": 2}).wait(1)

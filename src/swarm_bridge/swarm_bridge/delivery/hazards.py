@@ -134,7 +134,9 @@ class Hazards:
         # Each change of the map costs a new roadmap, so the old box stays while it serves.
         old = swarm.hazards[drone]
         serves = _holds(old, hazard.body) and old[0, 2] <= max(hazard.body[0, 2], column[0, 2])
-        return old if serves and not frees(box, old) else box
+        # If it does not, it grows, or a drone that sways would change the map for ever.
+        kept = old if serves else around(np.concatenate([old, box]), np.zeros(3))
+        return box if frees(box, kept) else kept
 
     def _caught(self, box: Floats, places: Floats) -> Bools:
         """Whether the gate would find a robot at each of (..., 3) places to be in a box."""
