@@ -52,6 +52,12 @@ def hovering(*goals, settings=STREAM):
     return bench.run(lambda: bench.flying and bench.at_goals.all() and bench.speeds.max() < 0.01)
 
 
+def displace(bench, index, offset):
+    """Put a drone off its course at once, and keep it there."""
+    drone = bench.server.drones[index]
+    drone.position, drone.pushed = drone.position + offset, np.array(offset, float)
+
+
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr("swarm_bridge.delivery.landings.TRAPPED", 3.0)
@@ -154,6 +160,30 @@ def test_a_drone_below_another_gets_its_full_time_to_leave_once_the_swarm_is_rec
     bench.run(lambda: bench.swarm.shafts).wait(2.95).flight.land()
     bench.run(lambda: bench.positions[0, 2] < 1.3, within=15).assert_safe()
     assert bench.swarm.given_up.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("vanishes", [False, True])
+def test_a_drone_that_has_strayed_up_and_over_another_does_not_descend_on_it(vanishes):
+    bench = hovering((0.0, 0.7, 0.7), (0.0, 0.0, 0.7))
+    displace(bench, 0, (0, -0.7, 0.8))
+    bench.wait(0.1).hidden = {0} if vanishes else set()
+    bench.wait(4.5).assert_safe()
+    assert bench.swarm.given_up.tolist() == [True, False] and bench.positions[0, 2] > 1.4
+
+
+def test_a_drone_waits_for_one_that_has_strayed_below_it():
+    bench = hovering((0.0, 0.0, 1.5), (0.0, -0.7, 0.7))
+    displace(bench, 1, (0, 0.7, 0))
+    bench.run(lambda: bench.swarm.given_up[1]).swarm.give_up_on(0, "is faulty")
+    bench.run(lambda: not bench.airborne[1], within=5)
+    assert bench.positions[0, 2] > 1.4
+
+
+def test_a_drone_that_has_strayed_above_an_obstacle_hovers():
+    bench = hovering((0.0, 0.0, 1.5))
+    bench.planners.added = np.array([[[-1.0, -0.2, 0.0], [-0.5, 0.2, 0.7]]])
+    displace(bench, 0, (-0.7, 0, 0))
+    assert bench.wait(2).positions[0, 2] > 1.3 and "cf1 has an obstacle below it" in bench.story
 
 
 def test_a_drone_that_sways_widely_does_not_keep_changing_the_map():

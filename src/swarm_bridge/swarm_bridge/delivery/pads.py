@@ -58,12 +58,12 @@ def column_boxes(world: World, pads: Floats, homes: Floats) -> Floats:
     return np.stack([pads - world.scenario.robot.half, homes + world.scenario.robot.half], axis=1)
 
 
-def columns_clear(world: World, tops: Floats, floors: Floats) -> Bools:
+def columns_clear(world: World, tops: Floats, floors: Floats, clearance: float = 0.0) -> Bools:
     """Whether a drone can descend from each of (n, 3) points to (n,) heights and meet no obstacle."""
     bottoms = tops.copy()
     # A map may hold the floor itself, and a drone on its pad stands on that.
     bottoms[:, 2] = np.minimum(floors + world.scenario.robot.half[2] + 0.1, tops[:, 2])
-    return segments_clear(world.obstacles, bottoms, tops, world.half())
+    return segments_clear(world.obstacles, bottoms, tops, world.half(clearance))
 
 
 def samples_of(points: Floats) -> Floats:

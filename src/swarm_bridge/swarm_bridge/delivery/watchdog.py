@@ -95,8 +95,15 @@ class Watchdog:
         swarm = self.swarm
         if not self.seen[drone] or self.is_low(drone):
             return False
-        place = swarm.course.states(swarm.now, 1)[drone]
-        return not columns_clear(swarm.room_at(drone, place[0]), place, swarm.pads[drone, 2:])[0]
+        robot, floor = swarm.world.scenario.robot, swarm.pads[drone, 2:]
+        places = [(swarm.course.states(swarm.now, 1)[drone, 0], 0.0)]
+        # Its bare box, since it has used up its margin. Not near the floor, which a map may hold.
+        if swarm.given_up[drone] and swarm.tracker.positions[drone, 2] > floor[0] + robot.half[2]:
+            places.append((swarm.tracker.positions[drone], -robot.margin))
+        return not all(
+            columns_clear(swarm.room_at(drone, place), place[None], floor, clearance)[0]
+            for place, clearance in places
+        )
 
     def below(self, drone: int, airborne: bool = True) -> list[int]:
         """The drones in the air, or else on the ground, that are or will be in the way of its descent."""
@@ -108,11 +115,20 @@ class Watchdog:
             if seen[drone]
             else self.astray(drone, ahead[drone, -1:])
         )
-        column = around(ends, half)
-        # Of two drones, only the higher one waits.
+        column, reach = around(ends, half), (half + swarm.tolerance * airborne) * [1, 1, 0]
         column[:, 2] = -np.inf, ends[0, 2]
-        reach = (half + swarm.tolerance * airborne) * [1, 1, 0]
-        found = inside(column[None], ahead if airborne else places[:, None], reach).any(axis=1)
+        if airborne:
+            # A given-up drone is off its course. One that had sunk when it vanished may have recovered.
+            offsets = np.where(seen[:, None], places - ahead[:, 0], self._offsets.clip([-np.inf, -np.inf, 0]))
+            strayed = ahead + (offsets * swarm.given_up[:, None])[:, None]
+            found = inside(column[None], ahead, reach) | inside(column[None], strayed, reach)
+            # Above its course only one that it would hit counts, or it could wait for a neighbour beside it.
+            column[1, 2] = np.inf
+            found |= inside(column[None], strayed, half)
+            # Of two drones, only the higher one waits.
+            found = (found & (strayed[:, :, 2] < strayed[drone, -1, 2])).any(axis=1)
+        else:
+            found = inside(column[None], places, reach)
         return [
             other for other in np.flatnonzero(found & (swarm.airborne == airborne)).tolist() if other != drone
         ]
