@@ -212,6 +212,21 @@ def test_the_upload_of_the_leg_that_frees_a_drone_does_not_count_as_being_trappe
     assert bench.swarm.given_up.tolist() == [True, False]
 
 
+@pytest.mark.parametrize("vanishes", [False])
+def test_the_drone_behind_one_that_is_snagged_is_not_sent_on_into_it(vanishes):
+    robots = Robot("cf1", (-1.0, 0, 1), ((2.4, 0, 1),)), Robot("cf2", (-2, 0, 1), ((0, 0, 1),))
+    room = Box((-2.6, -1.6, 0), (3, 1.6, 1.5))
+    bench = Bench(dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room), **STREAM)
+    snagged = bench.run_to_full_speed().wait(0.3).server.drones[0]
+    place, end = snagged.position, bench.now + 5.5
+    while bench.now < end:
+        snagged.position, snagged.velocity = place, np.zeros(3)
+        bench.hidden = {0} if vanishes and bench.swarm.given_up[0] else set()
+        bench.step()
+    bench.assert_safe()
+    assert bench.swarm.given_up.tolist() == [True, False]
+
+
 @pytest.mark.parametrize(("rounds", "refused"), [(4, False), (10, True)])
 def test_a_robot_keeps_its_goal_if_the_hazard_that_it_rests_in_gives_way_in_time(rounds, refused):
     """In the graph the missions see it rest there before the bridge does, and the new map takes a while."""

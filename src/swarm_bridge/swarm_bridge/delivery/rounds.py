@@ -174,9 +174,8 @@ class Rounds:
         if swarm.reserved:
             boxes, half = np.array(list(swarm.reserved.values())), swarm.world.scenario.robot.half
             unfit |= entering(boxes, delivery.points, half)
-        # The gate may not have heard of the newest hazard, and knows no shaft. A drone in one may fly out.
         if swarm.hazards:
-            unfit |= (self._meets(delivery.points) > self._meets(self.points[delivery.robots])).any(axis=0)
+            unfit |= self._trespassing(delivery)
         return self.without(delivery, unfit)
 
     def without(self, delivery: Delivery, rows: Bools) -> Delivery:
@@ -221,7 +220,17 @@ class Rounds:
         self._listed = listed
         self._joined &= listed
 
-    def _meets(self, points: Floats) -> Bools:
-        """Which of (n, M, 8, 3) trajectories meet each barred box: (k, n)."""
-        half, samples = np.array(self.swarm.world.scenario.robot.half_extents), samples_of(points)
-        return np.array([inside(box[None], samples, half).any(axis=-1) for box in self.swarm.barred])
+    def _trespassing(self, delivery: Delivery) -> Bools:
+        """The rows that take a drone into a hazard or a shaft, or further into a hazard.
+
+        The gate may not have heard of the newest hazard, and knows no shaft.
+        """
+        swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
+        new, old = samples_of(delivery.points), samples_of(self.points[delivery.robots])
+        # A drone in a shaft may fly out. In a hazard it may only brake, until the box gives way.
+        lows, highs = old.min(axis=1, keepdims=True), old.max(axis=1, keepdims=True)
+        further = (np.maximum(lows - new, new - highs) > BRAKING_SLACK).any(axis=2)
+        found = (further & inside(swarm.hazard_boxes, new, half)).any(axis=1)
+        for box in swarm.barred:
+            found |= inside(box[None], new, half).any(axis=1) > inside(box[None], old, half).any(axis=1)
+        return np.asarray(found)
