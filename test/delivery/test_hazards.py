@@ -212,7 +212,7 @@ def test_the_upload_of_the_leg_that_frees_a_drone_does_not_count_as_being_trappe
     assert bench.swarm.given_up.tolist() == [True, False]
 
 
-@pytest.mark.parametrize("vanishes", [False])
+@pytest.mark.parametrize("vanishes", [False, True])
 def test_the_drone_behind_one_that_is_snagged_is_not_sent_on_into_it(vanishes):
     robots = Robot("cf1", (-1.0, 0, 1), ((2.4, 0, 1),)), Robot("cf2", (-2, 0, 1), ((0, 0, 1),))
     room = Box((-2.6, -1.6, 0), (3, 1.6, 1.5))

@@ -139,8 +139,14 @@ class Watchdog:
         return self.swarm.now - self.swarm.tracker.times <= STALE
 
     def astray(self, drone: int, course: Floats) -> Floats:
-        """Where an unseen drone may be: on its (t, 3) course, or as far off it as when it was last seen."""
-        return np.concatenate([course, course + self._offsets[drone]])
+        """Where an unseen drone may be: on its (t, 3) course, or as far off it as when it was last seen.
+
+        One that had left its course by then may have stopped following it, and be at that place still.
+        """
+        places, offset = [course], self._offsets[drone]
+        if np.abs(offset).max() > self.swarm.tolerance:
+            places.append(self.swarm.tracker.positions[drone, None])
+        return np.concatenate([*places, course + offset])
 
     def _off_course(self) -> Floats:
         """(n, 3), m: each drone's measured position, less the nearest of its course at about that time."""
