@@ -162,6 +162,41 @@ def test_a_drone_below_another_gets_its_full_time_to_leave_once_the_swarm_is_rec
     assert bench.swarm.given_up.tolist() == [True, False]
 
 
+def test_a_hold_does_not_keep_a_drone_below_one_whose_battery_is_low(impatient):
+    bench = hovering()
+    bench.planners.holding = True
+    bench.swarm.give_up_on(0, "is faulty")
+    assert not bench.wait(3.5).flight.rounds.itinerary.recalled
+    bench.server.drones[0].low_power = True
+    bench.run(lambda: bench.positions[0, 2] < 1.3, within=15).assert_safe()
+    assert bench.swarm.given_up.tolist() == [True, False]
+
+
+def test_a_drone_that_hovers_above_an_obstacle_makes_way_for_one_whose_battery_is_low():
+    bench = hovering()
+    bench.planners.added = np.array([[[-0.2, -0.2, 0.0], [0.2, 0.2, 0.2]]])
+    for drone in 0, 1:
+        bench.swarm.give_up_on(drone, "is faulty")
+    assert bench.wait(1).positions[1, 2] > 0.65
+    bench.server.drones[0].low_power = True
+    bench.run(lambda: not all(bench.airborne), within=5).assert_safe()
+    assert bench.airborne == [True, False]
+    bench.run(lambda: not any(bench.airborne), within=10)
+
+
+def test_a_low_battery_does_not_wait_for_ever_for_a_drone_that_is_not_seen_to_land():
+    bench = hovering()
+    bench.hidden, bench.mute = {1}, {1}
+    bench.wait(0.5)
+    for drone in 0, 1:
+        bench.swarm.give_up_on(drone, "is faulty")
+    bench.run(lambda: "cf2 was not seen to land" in bench.story, within=20)
+    assert bench.wait(1).positions[0, 2] > 1.4
+    bench.server.drones[0].low_power = True
+    bench.run(lambda: bench.positions[0, 2] < 1.3, within=3)
+    assert "cf1 has to land on cf2" in bench.swarm.alarms
+
+
 @pytest.mark.parametrize("vanishes", [False, True])
 def test_a_drone_that_has_strayed_up_and_over_another_does_not_descend_on_it(vanishes):
     bench = hovering((0.0, 0.7, 0.7), (0.0, 0.0, 0.7))

@@ -122,7 +122,9 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
         if swarm.aside[drone]:
             # The next leg and the end of the mission wait for a drone in its column.
             swarm.give_up_on(drone, "does not come down")
+        swarm.not_seen_to_land.add(drone)
         yield from swarm.until(down)
+        swarm.not_seen_to_land.remove(drone)
     if streamer.drones[drone]:
         yield from streamer.end(drone)
     swarm.airborne[drone] = False

@@ -36,9 +36,10 @@ class Landings:
         self._hazards.mark(self.scripts.keys())
 
     def begin_for_those_given_up(self) -> None:
+        urgent = self._urgent()
         for drone in self._waiting():
-            if not self._hazards.open_below(drone) or self._watchdog.is_low(drone):
-                self._begin(drone)
+            if not self._hazards.open_below(drone) or drone in urgent:
+                self._begin(drone, drone in urgent)
 
     def trapped(self, anchors: Floats) -> list[tuple[int, int]]:
         """Each drone whose anchor, of (n, 3), has stayed below a given-up one for too long, with that one.
@@ -58,7 +59,10 @@ class Landings:
         earlier = {
             pair: time for pair, time in self._trapped_for.items() if self._hazards.open_below(pair[1])
         }
-        self._trapped_for = {} if swarm.holding else earlier | counts | dict.fromkeys(overdue, 0.0)
+        self._trapped_for = earlier | counts | dict.fromkeys(overdue, 0.0)
+        if swarm.holding:
+            urgent = self._urgent()
+            self._trapped_for = {pair: time for pair, time in self._trapped_for.items() if pair[1] in urgent}
         return overdue
 
     def reprieve(self) -> None:
@@ -71,9 +75,10 @@ class Landings:
         if swarm.airborne.any():
             swarm.enter(Phase.LANDING, "landing")
         while swarm.airborne.any() or self.scripts:
+            urgent = self._urgent()
             for drone in np.flatnonzero(swarm.airborne).tolist():
                 if drone not in self.scripts:
-                    self._begin(drone)
+                    self._begin(drone, drone in urgent)
             if self.leaving and not self.scripts:
                 places, streamed = (
                     swarm.course.states(swarm.now, 1)[:, 0],
@@ -96,15 +101,32 @@ class Landings:
             drone for drone in self.swarm.shafts if drone not in self.scripts and self._watchdog.rests(drone)
         ]
 
-    def _begin(self, drone: int) -> bool:
-        if not self._anywhere and self._watchdog.above_an_obstacle(drone):
+    def _urgent(self) -> set[int]:
+        """The drones that wait to land with a low battery, and all that are in their way."""
+        swarm = self.swarm
+        down = swarm.given_up | (swarm.phase == Phase.LANDING)
+        waiting = set(np.flatnonzero(swarm.airborne & down).tolist()) - self.scripts.keys()
+        found = {drone for drone in waiting if self._watchdog.is_low(drone)}
+        pending = list(found)
+        while pending:
+            lower = waiting.intersection(self._watchdog.below(pending.pop())) - found
+            found |= lower
+            pending += lower
+        return found
+
+    def _begin(self, drone: int, urgent: bool) -> None:
+        swarm = self.swarm
+        if not (self._anywhere or urgent) and self._watchdog.above_an_obstacle(drone):
             if drone not in self._perched:
                 self._perched.add(drone)
-                self.swarm.alarm(
-                    f"{self.swarm.names[drone]} has an obstacle below it, and hovers while it can"
-                )
-        elif not self._watchdog.below(drone):
-            if self.swarm.given_up[drone] and (grounded := self._watchdog.below(drone, airborne=False)):
-                self.swarm.alarm(f"{self.swarm.names[drone]} has to land on {self.swarm.named(grounded)}")
-            self.scripts[drone] = land(self.swarm, self._streamer, drone)
-        return drone in self.scripts
+                swarm.alarm(f"{swarm.names[drone]} has an obstacle below it, and hovers while it can")
+            return
+        lower = self._watchdog.below(drone)
+        # A drone whose landing has failed may never count as down, and a low battery ends in a fall.
+        if lower and not (urgent and swarm.not_seen_to_land.issuperset(lower)):
+            return
+        if swarm.given_up[drone]:
+            lower += self._watchdog.below(drone, airborne=False)
+        if lower:
+            swarm.alarm(f"{swarm.names[drone]} has to land on {swarm.named(lower)}")
+        self.scripts[drone] = land(swarm, self._streamer, drone)

@@ -109,6 +109,8 @@ class Swarm:
         self.course = Course(self.pads, 0.0)
         self.armed = False
         self.airborne = np.zeros(count, np.bool_)
+        self.not_seen_to_land: set[int] = set()
+        """Drones that still count as airborne after every attempt to land them."""
         self.hazards: dict[int, Floats] = {}
         """The (2, 3) box in the map of each drone that is out of the flight, given up or parked."""
         self.hazards_changed = -math.inf
