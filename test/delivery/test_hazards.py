@@ -221,6 +221,15 @@ def test_a_drone_that_has_strayed_above_an_obstacle_hovers():
     assert bench.wait(2).positions[0, 2] > 1.3 and "cf1 has an obstacle below it" in bench.story
 
 
+def test_the_flight_ends_when_the_last_drone_falls_on_the_obstacle_that_it_hovered_above():
+    bench = hovering((0.0, 0.0, 1.5))
+    bench.planners.added = np.array([[[-0.2, -0.2, 0.0], [0.2, 0.2, 0.7]]])
+    bench.swarm.give_up_on(0, "is faulty")
+    drone = bench.run(lambda: not bench.flying, within=5).server.drones[0]
+    drone.floor, drone.tumbled, drone.locked = 0.7, True, True
+    assert "cf1 has tumbled" in bench.run(within=5).story
+
+
 def test_a_drone_that_sways_widely_does_not_keep_changing_the_map():
     """No leg is planned while the map changes, so the drone below could never leave."""
     bench = hovering(settings=LEGS).wait(1)

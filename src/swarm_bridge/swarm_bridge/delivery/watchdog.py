@@ -54,13 +54,10 @@ class Watchdog:
         self._on_course[swarm.aside] = swarm.now
         self._on_course[on_course] = np.maximum(self._on_course, tracker.times)[on_course]
         for drone in np.flatnonzero(swarm.airborne).tolist():
-            health = tracker.health.get(drone)
-            if health is not None and health.supervisor & Supervisor.DOWN:
-                swarm.airborne[drone] = False
-                swarm.give_up_on(drone, "has tumbled, or has stopped its motors")
-            elif swarm.roles[drone] == Role.GIVEN_UP:
+            self.check_motors(drone)
+            if swarm.roles[drone] == Role.GIVEN_UP:
                 continue
-            elif silence[drone] > GONE:
+            if silence[drone] > GONE:
                 swarm.give_up_on(drone, f"has had no pose for {GONE:.0f} s")
             elif tracker.times[drone] - self._on_course[drone] > ASTRAY:
                 swarm.give_up_on(drone, f"is {errors[drone]:.2f} m off its trajectory")
@@ -79,6 +76,13 @@ class Watchdog:
             swarm.interruptions += 1
             swarm.alarm(f"the pose of {swarm.named(stale)} is stale; the swarm stops until it is back")
         swarm.paused = bool(len(stale))
+
+    def check_motors(self, drone: int) -> None:
+        """Give up an airborne drone if its status says that it flies no more."""
+        health = self.swarm.tracker.health.get(drone)
+        if health is not None and health.supervisor & Supervisor.DOWN:
+            self.swarm.airborne[drone] = False
+            self.swarm.give_up_on(drone, "has tumbled, or has stopped its motors")
 
     def low_batteries(self) -> list[int]:
         return [drone for drone in np.flatnonzero(self.swarm.obeying).tolist() if self.is_low(drone)]
