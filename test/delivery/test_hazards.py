@@ -271,6 +271,14 @@ def test_the_drone_behind_one_that_is_snagged_is_not_sent_on_into_it(vanishes):
     assert bench.swarm.given_up.tolist() == [True, False]
 
 
+def test_a_drone_does_not_take_its_own_box_as_a_wreck_for_an_obstacle_below_it():
+    bench = hovering((0.0, 0.0, 1.5))
+    half, place = bench.scenario.robot.half, np.array([0.0, 0.0, 1.5])
+    bench.planners.added = np.array([[place - half, place + half]])
+    bench.wait(0.1).swarm.give_up_on(0, "has no way home")
+    bench.run(within=6).assert_landed()
+
+
 @pytest.mark.parametrize(("rounds", "refused"), [(4, False), (10, True)])
 def test_a_robot_keeps_its_goal_if_the_hazard_that_it_rests_in_gives_way_in_time(rounds, refused):
     """In the graph the missions see it rest there before the bridge does, and the new map takes a while."""

@@ -37,7 +37,7 @@ def obstacles_above(world: World, place: Floats, ignored: Floats) -> World:
         bounds, obstacle = np.array([index.lows[node], index.highs[node]]), index.leaves[node]
         if len(points := index.points[index.offsets[obstacle] : index.offsets[obstacle + 1]]) > 1:
             hulls.append(points)
-        elif not (ignored == bounds).all(axis=(1, 2)).any():
+        elif not (np.abs(ignored - bounds) <= THERE).all(axis=(1, 2)).any():
             boxes.append(bounds)
     return replace(world, obstacles=index_obstacles(np.array(boxes), hulls))
 

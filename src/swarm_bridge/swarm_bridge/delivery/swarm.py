@@ -12,7 +12,7 @@ import numpy as np
 from swarm_bridge.delivery.backends import Backend
 from swarm_bridge.delivery.course import Course
 from swarm_bridge.delivery.link import Command, Link, Reply
-from swarm_bridge.delivery.pads import obstacles_above
+from swarm_bridge.delivery.pads import around, obstacles_above
 from swarm_bridge.delivery.tracker import Tracker
 from swarm_core.arrays import Bools, Floats
 from swarm_core.crazyflies import Crazyflie
@@ -175,6 +175,8 @@ class Swarm:
         """The latest map above and below a place. Of the drones, it holds only the others on pads."""
         ignored = ~self.aside | (np.arange(len(self.names)) == drone)
         boxes = [box for other in np.flatnonzero(ignored) for box in self._marks[other]]
+        # The missions put the box of a drone that stays in a hazard into the map, as a wreck.
+        boxes.append(around(self.course.latest.points[drone, -1, -1:], self.world.scenario.robot.half))
         return obstacles_above(self.world, place, np.reshape(boxes, (-1, 2, 3)))
 
     def named(self, drones: Iterable[int]) -> str:
