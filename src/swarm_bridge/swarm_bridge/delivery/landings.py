@@ -76,8 +76,8 @@ class Landings:
             swarm.enter(Phase.LANDING, "landing")
         while swarm.airborne.any() or self.scripts:
             for drone in np.flatnonzero(swarm.airborne).tolist():
-                # Not one that lands as planned: whatever it reports on touching down, it is soon seen there.
-                if drone not in self.scripts or drone in swarm.not_seen_to_land:
+                # These may wait without end. Any other is soon down, and is disarmed whatever it reports.
+                if drone in self._perched or drone in swarm.not_seen_to_land:
                     self._watchdog.check_motors(drone)
             urgent = self._urgent()
             for drone in np.flatnonzero(swarm.airborne).tolist():
