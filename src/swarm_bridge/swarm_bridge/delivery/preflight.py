@@ -121,7 +121,10 @@ def review_radio(swarm: Swarm) -> RadioBudget | None:
             f"robot.max_speed is over {FASTEST_STREAM} m/s, where a short gap in a stream is dangerous"
         )
     if speed > FASTEST_TRACKED and any(drone.tracking == "librigidbodytracker" for drone in setup.fleet):
-        swarm.warn(f"robot.max_speed is over {FASTEST_TRACKED} m/s; raise the limits in motion_capture.yaml")
+        swarm.warn(
+            f"robot.max_speed is over {FASTEST_TRACKED} m/s; "
+            "if you started Crazyswarm2 yourself, raise the limits in its motion_capture.yaml"
+        )
     if silent := [drone for drone in range(len(swarm.names)) if drone not in tracker.health]:
         swarm.warn(f"no status from {swarm.named(silent)}: a low battery or a tumble will go unnoticed")
     limits = {drone.name: drone.voltage_warning or 0 for drone in setup.fleet}
