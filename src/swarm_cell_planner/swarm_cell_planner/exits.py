@@ -17,8 +17,8 @@ from swarm_core.world import World
 
 LOOKAHEAD = 3
 """The way on is followed through so many faces, and is then taken to be straight."""
-QUEUE_COST = 1.5
-"""The paper's α and β, in grid spacings."""
+QUEUE_COST = 0.5
+"""The paper's α and β, as a share of the distance flown in a round: a queue costs time, on any grid."""
 PARKED_COST = 100.0
 """In grid spacings, for a local goal that a robot's last goal is close enough to block."""
 
@@ -89,7 +89,8 @@ class Exits:
                 costs[index] = district.distances.between(traveller.start, vertices) + way_on
         blocked = _blocked(self._layout.points, face, state.goals, state.stays, self._world.pair())
         costs[:, blocked] += PARKED_COST * spacing
-        columns = assign_local_goals(costs, QUEUE_COST * spacing, QUEUE_COST * spacing).tolist()
+        queue_cost = QUEUE_COST * self._world.round_distance
+        columns = assign_local_goals(costs, queue_cost, queue_cost).tolist()
         return [Exit(face.item(column), ways_on.item(index, column)) for index, column in enumerate(columns)]
 
     def _way_on(self, traveller: Traveller) -> Floats:

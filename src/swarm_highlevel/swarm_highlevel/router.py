@@ -68,7 +68,7 @@ class Router:
         if due and (fresh := self._renewed(routes, demands)):
             routes = fresh | self._straightened(fresh, list(demands), state)
 
-        self._teams.relieve(routes.values())
+        self._teams.relieve(routes.values(), state.claims[:, 0, 0], state.waited)
         self._routes, leaders = routes, self._teams.leaders
         if self._published is None or routes != old or (leaders != old_leaders).any():
             regions: Ints = np.array([region for route in routes.values() for region in route], np.int64)

@@ -5,7 +5,7 @@ and a cell alone may have no solution. Its planner then reports the robot, and t
 robot become a team, which grows until it has a plan. A team of all cells has the whole roadmap.
 
 A local goal also passes only one robot in about two rounds. So two cells become a team, too, while
-the routes would form long queues at the face between them.
+the routes would form long queues at the face between them, or once robots are seen to jam there.
 """
 
 from collections import Counter
@@ -16,8 +16,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 
-from swarm_core.arrays import Bools, Ints
+from swarm_core.arrays import Bools, Floats, Ints
 from swarm_core.exchange import NONE, SwarmState
 from swarm_core.layout import Layout
 from swarm_highlevel.faces import lanes_of
@@ -30,6 +31,12 @@ LONGEST_QUEUE = 3
 """Robots that may be routed through a face for each of its local goals."""
 MOST_VERTICES = 6000
 """Queues never make a team larger than this, since it could not be planned in time."""
+JAM = 3
+"""Rounds that the robots at a face have waited, in sum."""
+AT_A_FACE = 3.0
+"""Grid spacings from one of its local goals."""
+MOST_JAM_VERTICES = 1000
+"""A jam's team is made in flight, and a larger one would take much of a round to set up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,7 @@ class Teams:
         self._causes: dict[int, _Cause] = {}
         self._lanes = lanes_of(layout)
         self._sizes = np.bincount(layout.region_cells[layout.regions], minlength=layout.tree.count)
+        self._local_goals = cKDTree(layout.points[layout.local_goals])
         self._jammed: list[tuple[int, int]] = []
         self.leaders: Ints = self._joined()
         """(cells,): the lowest cell of each cell's team."""
@@ -71,19 +79,37 @@ class Teams:
                 self._causes[robot] = _Cause(state.goals[row].tobytes(), state.round, grown)
         self.leaders = self._joined()
 
-    def relieve(self, routes: Iterable[tuple[int, ...]]) -> None:
-        """Join the cells at each face that too many routes pass, the worst first, until none passes it."""
+    def relieve(self, routes: Iterable[tuple[int, ...]], places: Floats, waited: Ints) -> None:
+        """Join the cells at each face that too many routes pass, or that is jammed, until none passes it.
+
+        The robots at (n, 3) `places` have `waited` so many rounds. The worst face comes first.
+        """
         loads = Counter(link for route in routes for link in pairwise(route) if link in self._lanes)
-        if (jammed := [link for link in self._jammed if loads[link]]) != self._jammed:
+        used = {*loads, *(link[::-1] for link in loads)}
+        if (jammed := [link for link in self._jammed if link in used]) != self._jammed:
             self._jammed = jammed
             self.leaders = self._joined()
         for link in sorted(loads, key=lambda link: -loads[link] / self._lanes[link]):
-            if loads[link] <= LONGEST_QUEUE * self._lanes[link]:
-                break
-            first, second = self.leaders[self._layout.region_cells[list(link)]]
-            if first != second and self._sizes[np.isin(self.leaders, (first, second))].sum() <= MOST_VERTICES:
-                self._jammed.append(link)
-                self.leaders = self._joined()
+            if loads[link] > LONGEST_QUEUE * self._lanes[link]:
+                self._join(link, MOST_VERTICES)
+        for link, rounds in self._waits(places[waited > 0], waited[waited > 0]).most_common():
+            if rounds >= JAM and link in used:
+                self._join(link, MOST_JAM_VERTICES)
+
+    def _waits(self, places: Floats, waited: Ints) -> Counter[tuple[int, int]]:
+        """The rounds waited at each face, on either side."""
+        layout = self._layout
+        distances, nearest = self._local_goals.query(places)
+        near = distances <= AT_A_FACE * layout.roadmap.spacing
+        goals = layout.local_goals[nearest[near]]
+        faces = np.sort([layout.sources[goals], layout.regions[goals]], axis=0).T
+        return Counter((a, b) for a, b in faces.repeat(waited[near], axis=0).tolist())
+
+    def _join(self, link: tuple[int, int], most_vertices: int) -> None:
+        first, second = self.leaders[self._layout.region_cells[list(link)]]
+        if first != second and self._sizes[np.isin(self.leaders, (first, second))].sum() <= most_vertices:
+            self._jammed.append(link)
+            self.leaders = self._joined()
 
     def _grown(self, team: Bools, state: SwarmState, row: int) -> Bools:
         """The team with the cells nearest to the robot."""

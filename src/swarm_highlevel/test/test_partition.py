@@ -125,14 +125,39 @@ def test_two_cells_are_a_team_while_their_face_would_have_long_queues():
     face = next(face for face in faces if len(set(apart[layout.region_cells[list(face)]])) == 2)
     most, sizes = LONGEST_QUEUE * faces.count(face), []
     for robots in (most, most + 1, 1, 0):
-        teams.relieve([face] * robots)
+        teams.relieve([face] * robots, np.zeros((0, 3)), np.zeros(0, int))
         sizes.append(len(set(teams.leaders[layout.region_cells[list(face)]])))
     assert sizes == [2, 1, 1, 2]
     assert (teams.leaders == apart).all()
 
 
 @pytest.mark.parametrize(
-    ("lanes", "kept"), [([9, 9, 1], False), ([9, 9, 9], True), ([9, 9, 0], True), ([9, 2, 1], True)]
+    ("waited", "away", "routed", "most_vertices", "joined"),
+    [
+        ([1, 2], 0, 1, 10_000, True),
+        ([1, 1], 0, 1, 10_000, False),
+        ([1, 2], 99, 1, 10_000, False),
+        ([1, 2], 0, 0, 10_000, False),
+        ([1, 2], 0, 1, 10, False),
+    ],
+)
+def test_two_small_cells_are_a_team_once_robots_jam_at_their_face(
+    monkeypatch, waited, away, routed, most_vertices, joined
+):
+    monkeypatch.setattr("swarm_highlevel.teams.MOST_JAM_VERTICES", most_vertices)
+    _, layout = room(1, {"cells": 5})
+    teams = Teams(layout)
+    face = next(
+        face for face in layout.faces if len(set(teams.leaders[layout.region_cells[list(face)]])) == 2
+    )
+    places = layout.points[[layout.faces[face][0], layout.faces[face[::-1]][0]]] + away
+    teams.relieve([face] * routed, places, np.array(waited))
+    assert len(set(teams.leaders[layout.region_cells[list(face)]])) == 2 - joined
+
+
+@pytest.mark.parametrize(
+    ("lanes", "kept"),
+    [([9, 9, 1], False), ([9, 9, 9], True), ([9, 4, 0], False), ([9, 0, 0], True), ([9, 2, 1], True)],
 )
 def test_a_corner_is_no_route_where_wide_faces_lead_round_it(lanes, kept):
     links, lengths = np.array([[0, 1], [1, 2], [0, 2]]), np.array([1, 1, 1.4])
