@@ -1,11 +1,10 @@
 """A process of the graph: its nodes on one thread, its signals and its diagnostics."""
 
-import gc
 import os
 import signal
 import socket
-import sys
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -18,12 +17,16 @@ from rclpy.signals import SignalHandlerOptions
 from swarm_core.errors import InputError
 from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message
+from swarm_core.ros.exiting import exit_within
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+CRASHED = 1
 REFUSED = 2
 """The exit status after an `InputError`, which ends the whole graph."""
 HEARTBEAT = 1.0
 """s between diagnostics."""
+FAREWELL = 2.0
+"""s in which DDS may take its leave, so that the other nodes need not wait for its lease to end."""
 
 Value = TypeVar("Value")
 
@@ -179,9 +182,9 @@ def run(name: str, build: Callable[[Process], object]) -> NoReturn:
     except InputError as error:
         process.node.get_logger().error(str(error))
         process.status = REFUSED
-    # Ctrl-C comes twice under `ros2 launch`, and Python drops its handlers while it exits.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    rclpy.shutdown()
-    # Collecting all that was imported, only to exit, takes a third of a second.
-    gc.freeze()
-    sys.exit(process.status)
+    except Exception:
+        # A node that hung in its exit would never be restarted.
+        traceback.print_exc()
+        process.status = CRASHED
+    rclpy.try_shutdown()
+    exit_within(FAREWELL, process.status)
