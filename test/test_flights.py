@@ -40,9 +40,8 @@ def test_the_paper_s_instances_beat_its_centralized_baseline(name, centralized):
     assert name != "circle142" or run.summary.influx_excess == 0
 
 
-@pytest.mark.parametrize("overrides", [("trajectory.solver=osqp",), ("paths.lns=false", "partition.cells=1")])
-def test_lab24(overrides):
-    assert_clean(api.fly("lab24", *overrides))
+def test_lab24_as_one_cell_without_lns():
+    assert_clean(api.fly("lab24", "paths.lns=false", "partition.cells=1"))
 
 
 @pytest.mark.parametrize(
@@ -52,6 +51,7 @@ def test_lab24(overrides):
         {"roadmap": {"connectivity": 26}, "routing": {"method": "greedy"}},
         {"routing": {"method": "one_shot", "influx_limit": [1, None, 2, 3]}},
         {"paths": {"crossing": False}},
+        {"trajectory": {"solver": "osqp"}},
         {"trajectory": {"piece_duration": 1.0}},
         {"trajectory": {"piece_duration": 0.25}, "paths": {"period": 0.5}},
         {"robot": {"max_speed": 0.3, "max_acceleration": 5}},

@@ -292,7 +292,12 @@ def bytes_held(*stages):
             return (str, ()) if code and "<" in getattr(value, "__qualname__", "<") else NotImplemented
 
     sizes = []
-    Counter(types.SimpleNamespace(write=lambda data: sizes.append(memoryview(data).nbytes))).dump(stages)
+
+    def count(data):
+        sizes.append(memoryview(data).nbytes)
+
+    # Protocol 5 hands over arrays without copying them.
+    Counter(types.SimpleNamespace(write=count), 5, buffer_callback=count).dump(stages)
     return sum(sizes)
 
 
