@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,25 +35,29 @@ def inlined_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
-def summing_kernel(function: Function) -> Function:
-    """An inlined kernel that may add in any order, and so several terms at a time."""
-    return _compiled(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A numba intrinsic. `function` gets the typing context, and then the types of the arguments."""
+    _digest_of(function)
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))
 
 
 def _compiled(function: Function, **options: object) -> Function:
     # numba notices a change only in the file that defines a kernel, and would keep running stale
     # copies of the kernels that it calls from other files. The name under which it is cached
     # therefore includes a digest of those files.
-    module = function.__module__
-    if module not in _digests:
-        imported = {value.__module__ for value in function.__globals__.values() if _is_kernel(value)}
-        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        digest.update("".join(_digests[name] for name in sorted(imported)).encode())
-        _digests[module] = digest.hexdigest()[:8]
-    function.__qualname__ += f"_{_digests[module]}"
+    function.__qualname__ += f"_{_digest_of(function)}"
     compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     return cast(Function, compiler(function))
 
 
-def _is_kernel(value: object) -> bool:
-    return isinstance(value, numba.core.dispatcher.Dispatcher)
+def _digest_of(function: Callable[..., Any]) -> str:
+    """Of its file, and of those with kernels from which that imports."""
+    module = function.__module__
+    if module not in _digests:
+        imported = {
+            getattr(value, "__module__", "") for value in function.__globals__.values() if callable(value)
+        }
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        digest.update("".join(_digests[name] for name in sorted(imported & _digests.keys())).encode())
+        _digests[module] = digest.hexdigest()[:8]
+    return _digests[module]

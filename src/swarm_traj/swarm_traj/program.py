@@ -1,8 +1,7 @@
 """One robot's trajectory QP: the cheapest curve in a corridor that continues another and ends on a stop.
 
 The variables are the spline's y for each axis, and then the fraction s of the stop, all scaled so that
-the Hessian is the identity. The thousands of inequalities are not written down. A solver asks for the
-one that a control point violates most.
+the Hessian is the identity.
 """
 
 import math
@@ -11,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_core import bezier
-from swarm_core.arrays import Floats, Ints
-from swarm_core.kernel import ZERO, inlined_kernel, lean_kernel, summing_kernel
-from swarm_core.vectors import Vector, add, dot, row, sub
+from swarm_core.arrays import Floats
+from swarm_core.kernel import ZERO, inlined_kernel, lean_kernel
+from swarm_core.lanes import LANES, Lanes, aligned, load, padded, store, times, times_plus, zeros
+from swarm_core.vectors import dot, row, sub
 from swarm_core.world import World
 from swarm_traj.active_set import subtract
-from swarm_traj.corridor import Corridor
 from swarm_traj.limits import unit_polytope
 from swarm_traj.spline import END, STATE, build_spline
 
@@ -28,17 +27,19 @@ REWARD = 2.0
 
 
 class Model(NamedTuple):
-    """What all robots share. Its p control points are those that have inequalities, positions first."""
+    """What all robots share. Its p control points are padded to whole blocks of lanes.
+
+    They are the positions, a block for each piece, and then the velocities and accelerations that can change.
+    """
 
     free: Floats
     """(3M - 5, p): the spline's, transposed."""
     fixed: Floats
     """(7, p)."""
     cost: Floats
-    pieces: Ints
-    """(positions,): the piece of each."""
+    positions: int
     limits: Floats
-    """(p,): the bound of the limits' polytope, for a velocity or an acceleration."""
+    """(p,): the bound of the limits' polytope; 0 for a position, and ∞ for a point with no inequalities."""
     leverage: Floats
     """(p,): how far a point can move when the variables move by 1."""
     axes: Floats
@@ -59,6 +60,8 @@ class Program(NamedTuple):
     values: Floats
     """(3, p): the control points at the latest solution."""
     linear: Floats
+    steps: Floats
+    """Memory for one block of lanes."""
 
 
 def model_of(world: World) -> Model:
@@ -70,14 +73,17 @@ def model_of(world: World) -> Model:
     # The initial state is given, and the last points all rest. A rate's first point is the last one before.
     moving = (piece < pieces - 1) | (within < bezier.POINTS - STATE + (orders == 0))
     kept = (indices >= STATE - orders) & moving & ((within > 0) | (orders == 0))
-    free, fixed = spline.free[kept].T.copy(), spline.fixed[kept].T.copy()
+    listed = kept | (orders == 0)
+    padding = 0, padded(listed.sum()) - listed.sum()
+    free, fixed = (aligned(np.pad(each[listed].T, ((0, 0), padding))) for each in (spline.free, spline.fixed))
+    limits = np.where(kept, bound * np.array([0.0, robot.max_speed, robot.max_acceleration])[orders], np.inf)
     return Model(
         free=free,
         fixed=fixed,
         cost=spline.cost,
-        pieces=piece[kept & (orders == 0)],
-        limits=bound * np.array([0.0, robot.max_speed, robot.max_acceleration])[orders[kept]],
-        leverage=np.sqrt((free**2).sum(axis=0) + fixed[END] ** 2 / spline.cost[END, END]),
+        positions=pieces * bezier.POINTS,
+        limits=np.pad(limits[listed], padding, constant_values=np.inf),
+        leverage=np.sqrt((free**2).sum(axis=0) + fixed[END] ** 2 / spline.cost[END, END]).clip(1e-12),
         axes=(world.high - world.low > 1e-6).astype(np.float64),
         facets=np.abs(facets[(facets > -1e-9).all(axis=1)]),
         reward=REWARD * world.round_distance,
@@ -86,9 +92,9 @@ def model_of(world: World) -> Model:
 
 def empty_program(model: Model) -> Program:
     width, size = model.free.shape
-    # Idle variables before the last fill the processor's vectors.
-    variables = math.ceil((3 * width + 1) / 8) * 8
-    return Program(np.zeros(3), np.zeros((3, size)), np.zeros(3), np.zeros((3, size)), np.zeros(variables))
+    # Idle variables before the last fill the lanes.
+    variables = padded(3 * width + 1)
+    return Program(np.zeros(3), zeros(3, size), np.zeros(3), zeros(3, size), zeros(variables), zeros(LANES))
 
 
 @lean_kernel
@@ -113,80 +119,32 @@ def set_up(model: Model, program: Program, committed: Floats, stop: Floats) -> f
 @inlined_kernel
 def evaluate(model: Model, program: Program, solution: Floats) -> None:
     """Bring the program's `values` up to date."""
-    width = len(model.free)
-    for axis in range(3):
-        values, base, slid = program.values[axis], program.base[axis], program.slide[axis] * solution[-1]
-        for point in range(len(values)):
-            values[point] = base[point] + slid * model.fixed[END, point]
-        if model.axes[axis]:
-            _add_rows(values, solution[axis * width : (axis + 1) * width], model.free)
-
-
-@summing_kernel
-def _add_rows(target: Floats, amounts: Floats, rows: Floats) -> None:
-    """Five at a time, since the stores would cost more than the sums."""
-    whole = len(rows) - len(rows) % 5
-    for first in range(0, whole, 5):
-        a, b, c, d, e = (
-            amounts[first],
-            amounts[first + 1],
-            amounts[first + 2],
-            amounts[first + 3],
-            amounts[first + 4],
-        )
-        p, q, r, s, t = rows[first], rows[first + 1], rows[first + 2], rows[first + 3], rows[first + 4]
-        for index in range(len(target)):
-            target[index] += a * p[index] + b * q[index] + c * r[index] + d * s[index] + e * t[index]
-    for last in range(whole, len(rows)):
-        subtract(target, -amounts[last], rows[last])
-
-
-@lean_kernel
-def value_at(values: Floats, point: int) -> Vector:
-    return values[0, point], values[1, point], values[2, point]
-
-
-@inlined_kernel
-def worst_at(model: Model, program: Program, corridor: Corridor, point: int) -> tuple[float, Vector]:
-    """The most by which a control point passes one of its planes, and that plane's unit normal."""
-    value, excess, worst = value_at(program.values, point), -np.inf, ZERO
-    if point < len(model.pieces):
-        piece = model.pieces[point]
-        planes = corridor.planes[corridor.offsets[piece] : corridor.offsets[piece + 1]]
-        place = add(value, (program.origin[0], program.origin[1], program.origin[2]))
-        for each in range(len(planes)):
-            beyond = dot(row(planes, each), place) - planes[each, 3]
-            if beyond > excess:
-                excess, worst = beyond, each
-        return excess, row(planes, worst)
-    mirrored = abs(value[0]), abs(value[1]), abs(value[2])
-    for each in range(len(model.facets)):
-        along = dot(row(model.facets, each), mirrored)
-        if along > excess:
-            excess, worst = along, each
-    x, y, z = row(model.facets, worst)
-    normal = math.copysign(x, value[0]), math.copysign(y, value[1]), math.copysign(z, value[2])
-    return excess - model.limits[point], normal
-
-
-@inlined_kernel
-def write_row(
-    model: Model, program: Program, point: int, excess: float, normal: Vector, into: Floats
-) -> float:
-    """Write what `worst_at` found as `into · x <= bound`, and give the bound."""
-    width, slide = len(model.free), program.slide
-    for axis in range(3):
+    width, values = len(model.free), program.values
+    for first in range(0, values.shape[1], LANES):
+        slid, (x, y, z) = times(load(model.fixed[END], first), solution[-1]), block_at(program.base, first)
+        x = times_plus(program.slide[0], slid, x)
+        y = times_plus(program.slide[1], slid, y)
+        z = times_plus(program.slide[2], slid, z)
         for column in range(width):
-            into[axis * width + column] = normal[axis] * model.axes[axis] * model.free[column, point]
-    into[-1] = model.fixed[END, point] * dot(normal, (slide[0], slide[1], slide[2]))
-    return dot(normal, sub(value_at(program.values, point), value_at(program.base, point))) - excess
+            free = load(model.free[column], first)
+            x = times_plus(solution[column], free, x)
+            y = times_plus(solution[width + column], free, y)
+            z = times_plus(solution[2 * width + column], free, z)
+        store(values[0], first, x)
+        store(values[1], first, y)
+        store(values[2], first, z)
+
+
+@inlined_kernel
+def block_at(values: Floats, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(values[0], first), load(values[1], first), load(values[2], first)
 
 
 @lean_kernel
 def write_points(program: Program, committed: Floats, stop: Floats, points: Floats) -> None:
     """Write the (M, 8, 3) trajectory. Both of its ends are kept free of rounding error."""
     values, size, missed = program.values, len(points) * bezier.POINTS, 0.0
-    last = size - 2 * STATE
+    last = size - STATE
     for axis in range(3):
         missed = max(missed, abs(values[axis, last] + program.origin[axis] - stop[1, axis]))
     for point in range(size):
@@ -195,7 +153,7 @@ def write_points(program: Program, committed: Floats, stop: Floats, points: Floa
             if point < STATE:
                 value = committed[0, point, axis]
             elif point < size - STATE:
-                value = values[axis, point - STATE] + program.origin[axis]
+                value = values[axis, point] + program.origin[axis]
             else:
                 value = stop[1, axis] if missed < 1e-9 else values[axis, last] + program.origin[axis]
             points[piece, index, axis] = value

@@ -5,21 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_core.arrays import Floats
-from swarm_core.kernel import inlined_kernel, lean_kernel
-from swarm_core.vectors import dot, sub
+from swarm_core.kernel import lean_kernel
+from swarm_core.lanes import zeros
 from swarm_traj.active_set import ActiveSet, begin, empty_active_set, enforce
 from swarm_traj.corridor import Corridor
-from swarm_traj.program import (
-    Model,
-    Program,
-    empty_program,
-    evaluate,
-    set_up,
-    value_at,
-    worst_at,
-    write_points,
-    write_row,
-)
+from swarm_traj.inequalities import most_violated, worst_at, write_row
+from swarm_traj.program import Model, Program, empty_program, evaluate, set_up, write_points
 from swarm_traj.solvers import Solver
 
 TOLERANCE = 1e-8
@@ -37,23 +28,12 @@ class Workspace(NamedTuple):
     active: ActiveSet
     solution: Floats
     candidate: Floats
-    judged: Floats
-    """(3, p): where each control point was when its planes were last looked at."""
-    excesses: Floats
-    """(p,): by how much it passed them then."""
 
 
 def workspace_for(model: Model) -> Workspace:
     program = empty_program(model)
-    variables, size = len(program.linear), len(model.limits)
-    return Workspace(
-        program,
-        empty_active_set(variables),
-        np.zeros(variables),
-        np.zeros(variables),
-        np.zeros((3, size)),
-        np.zeros(size),
-    )
+    variables = len(program.linear)
+    return Workspace(program, empty_active_set(variables), zeros(variables), zeros(variables))
 
 
 @lean_kernel
@@ -61,15 +41,13 @@ def solve(
     model: Model, space: Workspace, committed: Floats, corridor: Corridor, stop: Floats, points: Floats
 ) -> bool:
     """Write the (M, 8, 3) `points`, or give False if the (2, 3) stop is out of reach or the solver fails."""
-    program, active, solution, candidate, _, excesses = space
+    program, active, solution, candidate = space
     end = set_up(model, program, committed, stop)
     begin(active, program.linear, solution)
-    for point in range(len(excesses)):
-        excesses[point] = np.inf
     for _ in range(MOST_STEPS):
         if -TOLERANCE <= solution[-1] <= end + TOLERANCE:
             evaluate(model, program, solution)
-            point = _most_violated(model, space, corridor)
+            point = most_violated(model, program, corridor, TOLERANCE)
             if point < 0:
                 write_points(program, committed, stop, points)
                 return True
@@ -82,26 +60,6 @@ def solve(
         if not enforce(active, candidate, bound, solution):
             break
     return False
-
-
-@inlined_kernel
-def _most_violated(model: Model, space: Workspace, corridor: Corridor) -> int:
-    """The control point that takes the longest step in the variables to mend, or -1 if all are in place."""
-    program, judged, excesses = space.program, space.judged, space.excesses
-    worst, longest = -1, 0.0
-    for point in range(len(excesses) - 1, -1, -1):
-        value, needed = value_at(program.values, point), max(longest * model.leverage[point], TOLERANCE)
-        if point >= len(model.pieces) and dot(value, value) <= (model.limits[point] + needed) ** 2:
-            continue
-        # Normals have length 1, so a point's excess has grown by no more than it has moved.
-        moved, room = sub(value, value_at(judged, point)), needed - excesses[point]
-        if room >= 0 and dot(moved, moved) <= room**2:
-            continue
-        excesses[point] = worst_at(model, program, corridor, point)[0]
-        judged[0, point], judged[1, point], judged[2, point] = value
-        if excesses[point] > needed:
-            worst, longest = point, excesses[point] / model.leverage[point]
-    return worst
 
 
 def solve_with(

@@ -2,17 +2,20 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from swarm_core.lanes import padded
 from swarm_traj.active_set import begin, empty_active_set, enforce
 from swarm_traj.solvers import solve_daqp
 
 
 def solve(linear, rows, bounds, choose=np.argmax):
+    size, idle = len(linear), (0, padded(len(linear)) - len(linear))
+    linear, rows = np.pad(linear, idle), np.pad(rows, ((0, 0), idle))
     active, solution = empty_active_set(len(linear)), np.empty(len(linear))
     begin(active, linear, solution)
     for _ in range(1000):
         excesses = rows @ solution - bounds
         if not len(violated := np.flatnonzero(excesses > 1e-9)):
-            return solution
+            return solution[:size]
         row = violated[choose(excesses[violated])]
         if not enforce(active, rows[row], bounds[row], solution):
             return None
@@ -23,7 +26,7 @@ def solve(linear, rows, bounds, choose=np.argmax):
 def test_it_agrees_with_daqp_and_with_an_lp_on_what_is_feasible(choose):
     random, feasible = np.random.default_rng(0), 0
     for _ in range(150):
-        size = int(random.integers(1, 12))
+        size = int(random.integers(1, 18))
         linear, rows = 3 * random.normal(size=size), random.normal(size=(random.integers(1, 5 * size), size))
         bounds = random.normal(size=len(rows)) + 0.5
         solution = solve(linear, rows, bounds, choose)
