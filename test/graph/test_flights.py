@@ -170,7 +170,7 @@ def test_the_record_survives_when_the_recorder_and_the_launcher_are_killed(
     pilot, command, room, watch, judged, tmp_path
 ):
     process = command(room(trips=50, count=2), f"out:={tmp_path / 'run'}")
-    saved = watch(lambda track: track[:, 1].min() < 0)
+    saved = watch(lambda track: track[:, 1].min() < -1.5)
     children = children_of(process.pid)
     (recorder,) = [
         pid for pid in children if b"__node:=recorder" in Path(f"/proc/{pid}/cmdline").read_bytes()
@@ -181,6 +181,7 @@ def test_the_record_survives_when_the_recorder_and_the_launcher_are_killed(
     pilot.until(lambda: not any(map(alive, children)))
     run = judged(complete=False)
     assert run.flown["cf1"][: len(saved), 1:] == pytest.approx(saved[:, 1:])
+    assert run.flown["cf1"][:, 1].min() < -1.5 and run.summary.rounds > 3
     assert run.trajectories["cf1"].at(np.arange(60.0))[:, 0].min() < 0
 
 
