@@ -10,6 +10,8 @@
       <transport_descriptor>
         <transport_id>swarm_udp</transport_id>
         <type>UDPv4</type>
+        <!-- A dropped datagram may be sent again only seconds later. Linux caps this at net.core.rmem_max. -->
+        <receiveBufferSize>4194304</receiveBufferSize>
         <maxInitialPeersRange>64</maxInitialPeersRange>
         <interfaceWhiteList>
           <address>127.0.0.1</address>
