@@ -1,4 +1,9 @@
-"""A user's side of a running graph. Tests wait for what the drones do, never for a time."""
+"""A user's side of a running graph. Tests wait for what the drones do, never for a time.
+
+DDS keeps no order between topics, and may connect any of them seconds after the others. So reading a
+topic waits for its first message, and a test that has to act at a certain moment of a flight starts
+with `autostart="false"` and calls `take_off`.
+"""
 
 import contextlib
 import time
@@ -20,12 +25,25 @@ HORIZON = 3.0
 """s to fly the round under way, and the trajectories that it commits."""
 
 
+class Latest(dict):
+    """The last message of each topic. Indexing waits for the first."""
+
+    def __init__(self, until):
+        self._until = until
+
+    def __missing__(self, name):
+        self._until(lambda: name in self)
+        return self[name]
+
+
 class Pilot:
     def __init__(self, domain):
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
+        from std_srvs.srv import Trigger
 
         from swarm_core.ros import topics
+        from swarm_msgs.srv import JoinOrLeave, SetGoals
 
         self.environment = {"ROS_DOMAIN_ID": str(domain)}
         self.context = rclpy.Context()
@@ -34,19 +52,35 @@ class Pilot:
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self.runner, self.supervising = None, True
-        self.latest, self.speeds, self.positions, self._time = {}, np.zeros(0), np.zeros((0, 3)), 0.0
+        self.latest, self._time = Latest(self.until), 0.0
         for name in "FLIGHT", "PROGRESS", "WORLD":
             self.keep(getattr(topics, name), name)
         topics.POSES.subscribe(self.node, self._on_poses, depth=1)
+        # A server drops its reply to a client that it has not discovered yet, so these are made early.
+        kinds = dict.fromkeys(("takeoff", "land", "hold", "resume"), Trigger)
+        kinds |= {"join": JoinOrLeave, "leave": JoinOrLeave, "set_goals": SetGoals}
+        self._clients = {name: self.node.create_client(kinds[name], f"/swarm/{name}") for name in kinds}
+
+    @property
+    def positions(self):
+        return self.latest["positions"]
+
+    @property
+    def speeds(self):
+        """Horizontal, so that a take-off does not count."""
+        return self.latest["speeds"]
+
+    @property
+    def under_way(self):
+        return "speeds" in self.latest and self.speeds.max() > 0.5
 
     def keep(self, topic, name):
         topic.subscribe(self.node, lambda message: self.latest.update({name: message}))
 
     def until(self, condition):
         """Spin, and supervise the graph, until something is true."""
-        deadline = time.monotonic() + (
-            PATIENCE if len(self.speeds) and self.positions[:, 2].any() else START_UP
-        )
+        airborne = "positions" in self.latest and self.positions[:, 2].any()
+        deadline = time.monotonic() + (PATIENCE if airborne else START_UP)
         while not (result := condition()):
             assert time.monotonic() < deadline, (
                 f"nothing came of waiting; the flight: {self.latest.get('FLIGHT')}"
@@ -62,22 +96,41 @@ class Pilot:
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end)
 
+    def positions_after(self, seconds):
+        """By the bridge's clock, which may be held up while this one runs on."""
+        last = self._time
+        self.until(lambda: self._time > last)
+        end = self._time + seconds
+        self.until(lambda: self._time >= end)
+        return self.positions
+
     def until_phase(self, name):
-        self.until(lambda: (status := self.latest.get("FLIGHT")) and status.phase == getattr(status, name))
+        """Only for a phase that lasts until the test acts, since any other may be missed."""
+        self.until(lambda: (status := self.latest["FLIGHT"]).phase == getattr(status, name))
+
+    def until_ready(self):
+        """The drones wait on the ground, and both the bridge and the missions node are heard."""
+        self.until_phase("READY")
+        self.until(lambda: self.latest["PROGRESS"].ready and "speeds" in self.latest)
+        self.until(lambda: all(client.service_is_ready() for client in self._clients.values()))
+
+    def take_off(self):
+        self.until_ready()
+        assert self.call("takeoff").success
 
     def until_under_way(self):
-        self.until(lambda: self.speeds.max(initial=0) > 0.5)
+        self.until(lambda: self.under_way)
 
     def until_at_rest(self):
         self.until(lambda: self.speeds.max() < 0.001)
 
     def until_only_moving(self, moving, resting):
         """All that was committed is flown first. Then some robots stand still while the others fly on."""
-        self.pause(HORIZON)
+        self.positions_after(HORIZON)
         # A busy machine may have delayed the plan.
         for _ in range(10):
             places = self.positions
-            self.pause(1)
+            self.positions_after(1)
             for robot in moving:
                 self.until(lambda: self.speeds[robot] > 0.3)  # noqa: B023
             if np.abs(self.positions - places)[resting].max(initial=0) < 0.002:
@@ -92,22 +145,17 @@ class Pilot:
         self.until(future.done)
         return future.result()
 
-    def call(self, name, kind=None, **fields):
-        from std_srvs.srv import Trigger
-
-        client = self.node.create_client(kind or Trigger, f"/swarm/{name}")
+    def call(self, name, **fields):
+        client = self._clients[name]
         self.until(client.service_is_ready)
-        return self.result(client.call_async((kind or Trigger).Request(**fields)))
+        return self.result(client.call_async(client.srv_type.Request(**fields)))
 
     def _on_poses(self, poses):
-        """`speeds` are horizontal, so that a take-off does not count."""
-        positions = np.reshape(poses.positions.data, (-1, 3))
-        if poses.time >= self._time + 0.2:
-            if positions.shape == self.positions.shape:
-                self.speeds = np.linalg.norm((positions - self.positions)[:, :2], axis=1) / (
-                    poses.time - self._time
-                )
-            self.positions, self._time = positions, poses.time
+        positions, elapsed = np.reshape(poses.positions.data, (-1, 3)), poses.time - self._time
+        if len(positions) and elapsed >= 0.2:
+            if "positions" in self.latest:
+                self.latest["speeds"] = np.linalg.norm((positions - self.positions)[:, :2], axis=1) / elapsed
+            self.latest["positions"], self._time = positions, poses.time
 
 
 @pytest.fixture

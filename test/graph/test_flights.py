@@ -11,11 +11,14 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import Point
+
 from swarm_bringup.places import bundled
 from swarm_bringup.visualizer import FLIGHT, MAP
 from swarm_core.layout import Layout
 from swarm_core.ros import topics
 from swarm_core.ros.convert import layout_from
+from swarm_msgs import msg
 from swarm_sim.cli import main as swarm
 
 
@@ -54,7 +57,7 @@ def command(pilot, tmp_path):
 @pytest.mark.domain(10)
 def test_lab24(pilot, command, judged, tmp_path, capfd):
     process = command("lab24", f"octomap:={bundled('lab24.bt')}", f"out:={tmp_path / 'run'}")
-    pilot.until(lambda: process.poll() is not None or pilot.speeds.max(initial=0) > 0.5)
+    pilot.until(lambda: process.poll() is not None or pilot.under_way)
     expected = {"map", "router", "gate", "missions", "bridge", "visualizer", "recorder"}
     expected |= {f"cell_planner_{cell}" for cell in range(4)} | {f"optimizer_cf{n}" for n in range(1, 25)}
     pilot.until(lambda: process.poll() is not None or expected <= set(pilot.node.get_node_names()))
@@ -95,7 +98,7 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
         return pilot.latest["STATE"].round if name == "gate" else pilot.latest["ROUTES"].answers
 
     pilot.until_phase("FLYING")
-    layout = layout_from(pilot.until(lambda: pilot.latest.get("LAYOUT")), Layout)
+    layout = layout_from(pilot.latest["LAYOUT"], Layout)
     first, second = layout.cell_of(np.array(ends[:2], float)[:, 0]).argsort()
     assert layout.cell_of(np.array(ends[first] + ends[second], float)).tolist() == [0, 0, 1, 1]
     for name, moving, resting in [
@@ -115,30 +118,27 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
         since = last_round(name)
         pilot.until(lambda: last_round(name) > since)  # noqa: B023
 
-    from geometry_msgs.msg import Point
-
-    from swarm_msgs.srv import SetGoals
-
     # Every robot has to change cells once more, which takes all the nodes that came back.
     sides = [-1.5 if x > 0 else 1.5 for x in pilot.positions[:, 0]]
     goals = [Point(x=x, y=0.8 * index - 1.2, z=1.0) for index, x in enumerate(sides)]
-    assert not any(pilot.call("set_goals", SetGoals, robots=["cf1", "cf2", "cf3", "cf4"], goals=goals).codes)
+    assert not any(pilot.call("set_goals", robots=["cf1", "cf2", "cf3", "cf4"], goals=goals).codes)
     assert pilot.until_over() == 0
     assert judged().summary.arrived == 4
 
 
 @pytest.mark.domain(12)
 def test_the_others_fly_on_while_an_optimizer_is_silent(pilot, launch, room, judged):
-    runner = launch(room(count=3, partition={"cells": 1}), optimizers="3")
+    runner = launch(room(count=3, partition={"cells": 1}), optimizers="3", autostart="false")
     drawn = set()
     for topic in MAP, FLIGHT:
         topic.subscribe(
             pilot.node, lambda array: drawn.update(each.ns for each in array.markers if each.points)
         )
-    pilot.until_phase("TAKING_OFF")
+    pilot.until_ready()
     silent = runner.processes["optimizers_2"]
     silent.send_signal(signal.SIGSTOP)
     try:
+        assert pilot.call("takeoff").success
         pilot.until(lambda: list(pilot.latest["PROGRESS"].arrived) == [0, 1])
         assert pilot.positions[2, :2] == pytest.approx([2.0, 0.0], abs=0.01)
         # The silent robot is offered moves in every round, so there is always something to draw.
@@ -183,6 +183,20 @@ def test_the_record_survives_when_the_recorder_and_the_launcher_are_killed(
     assert run.flown["cf1"][: len(saved), 1:] == pytest.approx(saved[:, 1:])
     assert run.flown["cf1"][:, 1].min() < -1.5 and run.summary.rounds > 3
     assert run.trajectories["cf1"].at(np.arange(60.0))[:, 0].min() < 0
+
+
+@pytest.mark.domain(16)
+def test_the_recorder_is_not_ready_until_it_hears_the_bridge(pilot, launch, room):
+    # The drones take off on its word, and the first rounds are not sent again.
+    pilot.keep(topics.DIAGNOSTICS, "DIAGNOSTICS")
+    launch(room(), only="recorder")
+    poses = topics.POSES.publisher(pilot.node)
+    pilot.until(lambda: poses.get_subscription_count() > 1)
+    pilot.pause(1.5)
+    assert "DIAGNOSTICS" not in pilot.latest
+    pilot.node.create_timer(0.1, lambda: poses.publish(msg.Poses()))
+    status = pilot.latest["DIAGNOSTICS"].status[0]
+    assert (status.name, status.message) == ("/swarm/recorder", "ready")
 
 
 @pytest.mark.domain(15)

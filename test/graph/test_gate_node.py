@@ -31,7 +31,7 @@ def test_the_gate_goes_by_what_the_bridge_flies(pilot, launch, room):
         )
 
     def heard(name, kind, number):
-        pilot.until(lambda: name in pilot.latest and pilot.latest[name].round == number)
+        pilot.until(lambda: pilot.latest[name].round == number)
         return from_message(pilot.latest[name], kind)
 
     # With nobody else there, each tick still gets its delivery, which is empty.

@@ -62,8 +62,8 @@ def hosts():
 
 def test_the_cable_is_cut_and_restored_in_flight(hosts, room, watch, judged, tmp_path):
     (lab, remote), out = hosts, tmp_path / "run"
-    robots = [{"name": f"cf{n}", "start": [5, n - 1.5, 1], "goal": [-5, 1.5 - n, 1]} for n in (1, 2)]
-    scenario = room(workspace={"min": [-6, -2, 0], "max": [6, 2, 2]}, robots=robots)
+    robots = [{"name": f"cf{n}", "start": [5, n - 1.5, 1], "goal": [-10, 1.5 - n, 1]} for n in (1, 2)]
+    scenario = room(workspace={"min": [-11, -2, 0], "max": [6, 2, 2]}, robots=robots)
     remote.start(f"only:={PLANNERS}", f"address:={REMOTE}", f"peers:={LAB}")
     skip = f"skip:={PLANNERS},visualizer"
     flight = lab.start(scenario, skip, f"address:={LAB}", f"peers:={REMOTE}", f"out:={out}")
@@ -72,7 +72,7 @@ def test_the_cable_is_cut_and_restored_in_flight(hosts, room, watch, judged, tmp
 
     remote.ip("link set cable down")
     track = watch(lambda track: np.ptp(track[track[:, 0] > track[-1, 0] - 3, 1:], axis=0).max() < 0.001)
-    assert track[-1, 1] > -4.5 and track[-1, 3] > 0.2
+    assert track[-1, 1] > -9.5 and track[-1, 3] > 0.2
     remote.ip("link set cable up")
     assert flight.wait(400) == 0
     assert judged().summary.arrived == 2

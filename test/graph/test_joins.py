@@ -12,7 +12,7 @@ from swarm_bridge.delivery.roster import Answer
 from swarm_bridge.delivery.swarm import Role
 from swarm_core.ros import topics
 from swarm_msgs.msg import Roster
-from swarm_msgs.srv import JoinOrLeave, SetGoals
+from swarm_msgs.srv import JoinOrLeave
 
 
 @pytest.mark.parametrize(("codes", "message"), [(Answer, JoinOrLeave.Response), (Role, Roster)])
@@ -24,29 +24,38 @@ def test_the_codes_are_those_of_the_messages(codes, message):
 def test_one_joins_by_the_scenario_and_one_leaves_and_comes_back(pilot, launch, room, judged):
     joiner = {"name": "cf4", "start": [0, 1, 1], "goal": [0.3, 1, 1]}
     settings = {"events": [{"time": 0, "join": joiner}], "paths": {"period": 0.5}, "partition": {"cells": 1}}
-    runner = launch(room(trips=0, count=3, **settings), stay="true", standby="cf3", skip="visualizer")
-    pilot.keep(topics.ROSTER, "ROSTER")
+    rosters = []
+    topics.ROSTER.subscribe(pilot.node, lambda roster: rosters.append(roster.roles))
+    scenario = room(trips=0, count=3, **settings)
+    runner = launch(scenario, autostart="false", stay="true", standby="cf3", skip="visualizer")
 
     def ask(service, *robots):
-        answer = pilot.call(service, JoinOrLeave, robots=robots)
+        answer = pilot.call(service, robots=robots)
         assert all(answer.messages)
         return list(answer.codes)
 
-    def until_role(robot, role):
-        pilot.until(lambda: "ROSTER" in pilot.latest and pilot.latest["ROSTER"].roles[robot] == role)
+    def until_roles(robot, *roles):
+        """The robot has had these, in this order, and may have moved on."""
 
-    pilot.until_phase("TAKING_OFF")
+        def had():
+            history = (roster[robot] for roster in rosters)
+            return all(role in history for role in roles)
+
+        pilot.until(had)
+
+    pilot.until(lambda: rosters)
+    pilot.take_off()
     assert ask("leave", "cf1", "cf3", "cf9") == [Answer.OK, Answer.NOT_FLYING, Answer.UNKNOWN_ROBOT]
     assert ask("join", "cf2") == [Answer.NOT_PARKED]
     goals = [Point(x=-2.0, y=-0.6, z=1.0), Point(z=1.0)]
-    assert list(pilot.call("set_goals", SetGoals, robots=["cf2", "cf3"], goals=goals).codes) == [0, 7]
-    until_role(0, Role.LANDING)
-    until_role(3, Role.CLIMBING)
+    assert list(pilot.call("set_goals", robots=["cf2", "cf3"], goals=goals).codes) == [0, 7]
+    until_roles(0, Role.LANDING)
+    until_roles(3, Role.CLIMBING)
     for name in "gate", "missions":
         runner.processes[name].kill()
-    until_role(0, Role.PARKED)
-    assert pilot.positions[0, 2] < 0.05 and ask("join", "cf1") == [Answer.OK]
-    until_role(0, Role.FLYING)
+    until_roles(0, Role.LANDING, Role.PARKED)
+    assert pilot.positions_after(0)[0, 2] < 0.05 and ask("join", "cf1") == [Answer.OK]
+    until_roles(0, Role.LANDING, Role.PARKED, Role.FLYING)
     pilot.until(lambda: list(pilot.latest["PROGRESS"].arrived) == [0, 1, 3] and pilot.positions[3, 0] > 0.299)
     assert pilot.call("land").success and pilot.until_over() == 0
 
@@ -64,4 +73,4 @@ def test_a_restart_of_the_missions_does_not_lift_a_hold_for_a_moment(pilot, laun
     pilot.until(lambda: pilot.latest.pop("PROGRESS", None))
     (tmp_path / "missions.json").write_text(json.dumps({"node": [1, True, False, True]}))
     runner.processes["missions"].kill()
-    assert pilot.until(lambda: pilot.latest.get("PROGRESS")).holding
+    assert pilot.latest["PROGRESS"].holding

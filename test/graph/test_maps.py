@@ -50,11 +50,12 @@ def test_an_octomap_topic_that_changes_in_flight(pilot, launch, room, judged):
     )
     pilot.keep(MAP, "MAP")
     publish(PILLAR, cut=-9)
-    launch(path, **{"map.octomap_topic": "/octomap_binary", "map.period": "0.2"})
-    pilot.until(lambda: any("was refused" in text for text in warnings) and "FLIGHT" in pilot.latest)
-    assert "WORLD" not in pilot.latest and pilot.latest["FLIGHT"].phase == msg.FlightStatus.PREFLIGHT
+    launch(path, autostart="false", **{"map.octomap_topic": "/octomap_binary", "map.period": "0.2"})
+    pilot.until(lambda: any("was refused" in text for text in warnings))
+    assert pilot.latest["FLIGHT"].phase == msg.FlightStatus.PREFLIGHT and "WORLD" not in pilot.latest
 
     publish(PILLAR)
+    pilot.take_off()
     pilot.until_under_way()
     publish(PILLAR, WALL)
     pilot.until(
@@ -94,7 +95,7 @@ def test_point_clouds_become_obstacles_but_for_the_drones(pilot, launch, room):
         poses.publish(message_of(msg.Poses, robots=[0], positions=[[-1.05, 0.05, 1.05]]))
         pilot.pause(0.2)
     pilot.node.create_timer(0.2, lambda: (cameras.publish(camera), clouds.publish(cloud)))
-    world = pilot.until(lambda: pilot.latest.get("WORLD"))
+    world = pilot.latest["WORLD"]
     assert blocked(world, [-0.05, 1.55, 1.05]) and not blocked(world, [-1.05, 0.05, 1.05])
     assert world.sensed == 1
 

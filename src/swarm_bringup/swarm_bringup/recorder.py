@@ -50,7 +50,7 @@ class Recorder:
         self._draft = beside if is_run_folder(self._out) else self._out
         self._logbook = Logbook(fleet, late)
         self._status, self._round = FlightStatus(), NONE
-        self._begun = self._over = False
+        self._listening = self._begun = self._over = False
         self._layout: Layout | None = None
         self._events: list[Any] = []
         self._alarms: list[tuple[int, str]] = []
@@ -73,7 +73,6 @@ class Recorder:
         process.busy = lambda: (
             self._begun and not self._over and node.count_publishers(topics.FLIGHT.name) > 0
         )
-        process.report(OK, "ready")
 
     def close(self) -> None:
         """Save for the last time, however the flight has ended."""
@@ -115,6 +114,10 @@ class Recorder:
         self._round = tick.round
 
     def _on_poses(self, poses: Any) -> None:
+        if not self._listening:
+            # The drones take off on this word, and DDS may connect the bridge seconds after the others.
+            self._listening = True
+            self._process.report(OK, "ready")
         if self._begun:
             self._logbook.measure(
                 poses.time, poses.plan_time, np.array(poses.robots), unpack(poses.positions)
