@@ -8,7 +8,7 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import crossing
 
-from swarm_bridge.delivery.link import Land
+from swarm_bridge.delivery.link import Land, Start
 from swarm_bridge.fleet_dispatch import FleetDispatcher
 from swarm_bridge.gate import Gate
 from swarm_core import bezier
@@ -50,6 +50,21 @@ def hovering(*goals, settings=STREAM):
         scenario, pads={each.name: [*each.start[:2], 0.03] for each in robots}, stay=True, **settings
     )
     return bench.run(lambda: bench.flying and bench.at_goals.all() and bench.speeds.max() < 0.01)
+
+
+def cruising(*others, settings=BUFFERED):
+    """cf1 is at full speed along a lane. The others hover at their places."""
+    trips = ((-2.2, -0.35, 1.1), (2.6, -0.35, 1.1)), *((place, place) for place in others)
+    robots = tuple(Robot(f"cf{i + 1}", start, (goal,)) for i, (start, goal) in enumerate(trips))
+    scenario = dataclasses.replace(
+        crossing(2), robots=robots, obstacles=(), workspace=Box((-2.6, -1.6, 0), (3, 1.6, 1.5))
+    )
+    return Bench(scenario, stay=True, **settings).run_to_full_speed()
+
+
+def next_round(bench):
+    count = len(bench.ticks)
+    return bench.run(lambda: len(bench.ticks) > count)
 
 
 def displace(bench, index, offset):
@@ -291,3 +306,15 @@ def test_a_robot_keeps_its_goal_if_the_hazard_that_it_rests_in_gives_way_in_time
             dispatcher.set_map(*clear)
         dispatcher.update(gate.open_round(number), flown=number)
     assert list(dispatcher.dropped) == list(dispatcher.wrecks) == [1] * refused
+
+
+def test_a_drone_that_vanishes_as_it_misses_a_start_is_in_its_hazard_and_waits_for_one_below_it():
+    bench = cruising((-0.75, -0.35, 0.4))
+    bench.server.missed[0, Start] = 1
+    next_round(bench).hidden = {0}
+    bench.run(lambda: bench.swarm.hazards)
+    for _ in range(4):
+        low, high = bench.wait(0.7).swarm.hazards[0]
+        assert ((low <= bench.positions[0]) & (bench.positions[0] <= high)).all()
+    assert np.abs(bench.positions[0] - bench.positions[1])[:2].max() < 0.2 and bench.positions[0, 2] > 1
+    bench.assert_safe()

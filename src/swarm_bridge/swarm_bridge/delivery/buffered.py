@@ -100,6 +100,9 @@ class Buffered:
                 swarm.alarm(f"{swarm.names[drone]} missed a start; the swarm stops and plans afresh")
                 swarm.course.correct(drone, self._from(kept[-1].stretch, swarm.course.latest.start))
                 self._missed = True
+            # One that is held back only looks as if it had missed a start, so that doubt stays.
+            if ruled_out.any() and not self._missed:
+                self._doubt(drone)
 
     def _round(self) -> Script[None]:
         swarm, rounds, timing = self.swarm, self.rounds, self.timing
@@ -126,6 +129,7 @@ class Buffered:
             swarm.link.call(drone, Start(slots[drone]))
             stretch = Stretch(start, points[None], timing.piece_duration)
             self._candidates[drone].append(Candidate(slots[drone], stretch))
+            self._doubt(drone)
         rounds.flown, plan_time = rounds.round - 1, rounds.round * timing.period
         swarm.course.append(Stretch(start, rounds.close(taken), timing.piece_duration, plan_time))
 
@@ -144,6 +148,9 @@ class Buffered:
                 slots[drone] = slot = min(free)
                 yield from self.uploader.send(drone, upload_of(slot, slot * SLOT_SIZE, points, durations))
         return slots
+
+    def _doubt(self, drone: int) -> None:
+        self.swarm.course.doubts[drone] = [each.stretch for each in self._candidates[drone]]
 
     def _in_doubt(self, start: float) -> list[int]:
         """Drones that may still be on an older trajectory, which the gate no longer keeps the others off."""

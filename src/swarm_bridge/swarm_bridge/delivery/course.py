@@ -60,6 +60,8 @@ class Course:
     def __init__(self, positions: Floats, now: float) -> None:
         self._stretches = [Stretch(now, bezier.resting(positions, 1), 1.0)]
         self._own: dict[int, Stretch] = {}
+        self.doubts: dict[int, list[Stretch]] = {}
+        """For each drone that may or may not have heard a start, all that it may be flying."""
 
     @property
     def latest(self) -> Stretch:
@@ -111,8 +113,21 @@ class Course:
         return np.concatenate([self.at(np.array([time]), order) for order in range(orders)], axis=1)
 
     def remaining(self, now: float) -> Floats:
-        """Positions every 50 ms from now until all rest: (n, t, 3)."""
-        return self.at(np.arange(now, max(self.latest.end, now) + 0.1, 0.05))
+        """Positions every 50 ms until all rest, on each drone's course and then its doubts: (n, k, t, 3)."""
+        end = max(now, self.latest.end, *(each.end for own in self.doubts.values() for each in own))
+        times, most = np.arange(now, end + 0.1, 0.05), max(map(len, self.doubts.values()), default=0)
+        found = np.repeat(self.at(times)[:, None], 1 + most, axis=1)
+        for drone, own in self.doubts.items():
+            found[drone, 1 : 1 + len(own)] = [each.at(times)[0] for each in own]
+        return found
+
+    def settle(self, seen_at: Floats) -> None:
+        """A drone that was seen, at its one of (n,) times, after all that it might fly, stays where it is."""
+        self.doubts = {
+            drone: own
+            for drone, own in self.doubts.items()
+            if len(own) > 1 and any(seen_at[drone] <= each.end for each in own)
+        }
 
     def plan_time(self, now: float) -> float:
         """The instant of the plan that is being flown, or NaN if what is flown is not the gate's."""

@@ -69,10 +69,10 @@ class Hazards:
             return
         ahead = swarm.course.remaining(swarm.now)
         for drone in np.flatnonzero(swarm.given_up).tolist():
-            hazard = self._follow(drone, ahead[drone], drone in landing)
+            hazard = self._follow(drone, ahead[drone].reshape(-1, 3), drone in landing)
             if swarm.airborne[drone]:
                 swarm.shafts[drone] = self._grounded(drone, hazard.body + swarm.tolerance * _OUTWARD)
-            box = self._fit(drone, hazard, ahead[swarm.obeying])
+            box = self._fit(drone, hazard, ahead[swarm.obeying, 0])
             if box is not swarm.hazards.get(drone):
                 swarm.mark(drone, box)
 

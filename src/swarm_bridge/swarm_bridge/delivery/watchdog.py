@@ -47,6 +47,7 @@ class Watchdog:
             # The server passes on no on-board estimates during an upload.
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         self._checked = swarm.now
+        swarm.course.settle(tracker.times)
         offsets, silence = self._off_course(), swarm.now - self._heard
         errors, seen = np.abs(offsets).max(axis=1), self.seen
         self._offsets[seen] = offsets[seen]
@@ -92,7 +93,7 @@ class Watchdog:
         return health is not None and (health.low_power or 0 < health.voltage < EMPTY)
 
     def rests(self, drone: int) -> bool:
-        return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=0).max() < 1e-3)
+        return bool(np.ptp(self.swarm.course.remaining(self.swarm.now)[drone], axis=1).max() < 1e-3)
 
     def above_an_obstacle(self, drone: int) -> bool:
         """A drone is better off hovering, as long as it is tracked and has charge."""
@@ -113,24 +114,22 @@ class Watchdog:
         """The drones in the air, or else on the ground, that are or will be in the way of its descent."""
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
         ahead, seen = swarm.course.remaining(swarm.now), self.seen
-        places = np.where(seen[:, None], swarm.tracker.positions, ahead[:, 0])
-        ends = (
-            np.array([ahead[drone, -1], places[drone]])
-            if seen[drone]
-            else self.astray(drone, ahead[drone, -1:])
-        )
-        column, reach = around(ends, half), (half + swarm.tolerance * airborne) * [1, 1, 0]
-        column[:, 2] = -np.inf, ends[0, 2]
+        due, ends = ahead[:, 0, 0], ahead[drone, :, -1]
+        places = np.where(seen[:, None], swarm.tracker.positions, due)
+        column = around(np.vstack([ends, places[drone]]) if seen[drone] else self.astray(drone, ends), half)
+        column[:, 2] = -np.inf, ends[:, 2].max()
+        reach = (half + swarm.tolerance * airborne) * [1, 1, 0]
         if airborne:
             # A given-up drone is off its course. One that had sunk when it vanished may have recovered.
-            offsets = np.where(seen[:, None], places - ahead[:, 0], self._offsets.clip([-np.inf, -np.inf, 0]))
-            strayed = ahead + (offsets * swarm.given_up[:, None])[:, None]
+            offsets = np.where(seen[:, None], places - due, self._offsets.clip([-np.inf, -np.inf, 0]))
+            strayed = ahead + (offsets * swarm.given_up[:, None])[:, None, None]
             found = inside(column[None], ahead, reach) | inside(column[None], strayed, reach)
             # Above its course only one that it would hit counts, or it could wait for a neighbour beside it.
             column[1, 2] = np.inf
             found |= inside(column[None], strayed, half)
             # Of two drones, only the higher one waits.
-            found = (found & (strayed[:, :, 2] < strayed[drone, -1, 2])).any(axis=1)
+            heights = strayed[..., 2].max(axis=1)
+            found = (found.any(axis=1) & (heights < heights[drone, -1])).any(axis=1)
         else:
             found = inside(column[None], places, reach)
         return [
