@@ -8,7 +8,7 @@ import pytest
 from strict_crazyswarm.bench import Bench
 from strict_crazyswarm.rooms import crossing
 
-from swarm_bridge.delivery.link import Land, Start
+from swarm_bridge.delivery.link import GoTo, Land, Start
 from swarm_bridge.fleet_dispatch import FleetDispatcher
 from swarm_bridge.gate import Gate
 from swarm_core import bezier
@@ -318,3 +318,17 @@ def test_a_drone_that_vanishes_as_it_misses_a_start_is_in_its_hazard_and_waits_f
         assert ((low <= bench.positions[0]) & (bench.positions[0] <= high)).all()
     assert np.abs(bench.positions[0] - bench.positions[1])[:2].max() < 0.2 and bench.positions[0, 2] > 1
     bench.assert_safe()
+
+
+@pytest.mark.parametrize("fault", ["missed", "held back"])
+def test_an_unseen_drone_is_not_parked_at_the_end_of_a_trajectory_that_it_may_not_have_flown(fault):
+    bench = cruising()
+    bench.server.missed[0, Start], drone = int(fault == "missed"), bench.server.drones[0]
+    next_round(bench).wait(0.9)
+    if fault == "held back":
+        drone.pushed = np.array([-0.3, 0, 0])
+        bench.run(lambda: "cf1 missed a start" in bench.story, within=1)
+    bench.hidden, drone.pushed, since = {0}, np.zeros(3), bench.now
+    low, high = bench.run(lambda: bench.swarm.hazards).wait(0.5).swarm.hazards[0]
+    assert not bench.server.count(GoTo, since)
+    assert ((low <= drone.position) & (drone.position <= high)).all()

@@ -63,7 +63,7 @@ class Buffered:
             yield from self._round()
             if self._missed:
                 # Every drone flies one of two rounds that are safe together, so all may fly on to rest.
-                yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end + STEP)
+                yield from swarm.until(self._known_to_rest)
                 self._missed, rounds.flown = False, rounds.round - 1
                 rounds.restart(swarm.course.latest.points[:, -1, -1])
                 yield from self._park(np.flatnonzero(swarm.obeying).tolist())
@@ -173,9 +173,14 @@ class Buffered:
             or (swarm.obeying[drone] and {each.slot for each in own} >= set(range(SLOTS)))
         ]
         if uncertain:
-            yield from swarm.until(lambda: swarm.now >= swarm.course.latest.end + STEP)
+            yield from swarm.until(self._known_to_rest)
             if not self._missed:
                 yield from self._park(uncertain)
+
+    def _known_to_rest(self) -> bool:
+        """Parking is a dash for a drone that is on another trajectory, so each doubt must be settled."""
+        swarm = self.swarm
+        return swarm.now >= swarm.course.latest.end + STEP and not swarm.obeying[[*swarm.course.doubts]].any()
 
     def _park(self, drones: list[int]) -> Script[None]:
         # One may have begun to land meanwhile, which a `go_to` would undo.
