@@ -332,3 +332,13 @@ def test_an_unseen_drone_is_not_parked_at_the_end_of_a_trajectory_that_it_may_no
     low, high = bench.run(lambda: bench.swarm.hazards).wait(0.5).swarm.hazards[0]
     assert not bench.server.count(GoTo, since)
     assert ((low <= drone.position) & (drone.position <= high)).all()
+
+
+def test_a_drone_that_strays_over_another_while_the_swarm_lands_and_then_vanishes_does_not_descend_on_it():
+    bench = hovering((0.0, 0.7, 1.5), (0.0, 0.0, 0.7))
+    bench.planners.added = np.array([[[-0.2, -0.2, 0.0], [0.2, 0.9, 0.2]]])
+    for drone in 0, 1:
+        bench.swarm.give_up_on(drone, "is faulty")
+    displace(bench.run(lambda: not bench.flying, within=5), 0, (0, -0.7, 0))
+    bench.wait(0.2).hidden = {0}
+    assert bench.wait(2).positions[0, 2] > 1.4

@@ -96,6 +96,9 @@ class Flight:
             self._watched = now
             self._buffered.watch()
             self._watchdog.check()
+        elif swarm.phase == Phase.LANDING and now >= self._watched + WATCH_PERIOD:
+            self._watched = now
+            self._watchdog.locate()
         if self._script is not None and not resume(self._script):
             self._script = None
         if watching and swarm.phase == Phase.FLYING:

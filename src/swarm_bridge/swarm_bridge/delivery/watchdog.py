@@ -47,10 +47,7 @@ class Watchdog:
             # The server passes on no on-board estimates during an upload.
             self._heard[tracker.sources != Source.MOTION_CAPTURE] = swarm.now
         self._checked = swarm.now
-        swarm.course.settle(tracker.times)
-        offsets, silence = self._off_course(), swarm.now - self._heard
-        errors, seen = np.abs(offsets).max(axis=1), self.seen
-        self._offsets[seen] = offsets[seen]
+        errors, silence = np.abs(self.locate()).max(axis=1), swarm.now - self._heard
         on_course = errors <= swarm.tolerance
         self._on_course[swarm.aside] = swarm.now
         self._on_course[on_course] = np.maximum(self._on_course, tracker.times)[on_course]
@@ -77,6 +74,13 @@ class Watchdog:
             swarm.interruptions += 1
             swarm.alarm(f"the pose of {swarm.named(stale)} is stale; the swarm stops until it is back")
         swarm.paused = bool(len(stale))
+
+    def locate(self) -> Floats:
+        """Note where the drones are, in case they vanish. Returns how far off course each is: (n, 3), m."""
+        self.swarm.course.settle(self.swarm.tracker.times)
+        offsets, seen = self._off_course(), self.seen
+        self._offsets[seen] = offsets[seen]
+        return offsets
 
     def check_motors(self, drone: int) -> None:
         """Give up an airborne drone if its status says that it flies no more."""
