@@ -116,3 +116,12 @@ def test_old_rosters_do_not_cost_a_joiner_its_goals_when_the_missions_restart():
     for number, roles in enumerate(rosters):
         after.muster(number, roles, places)
     assert np.array_equal(after.missions.goals[1], NEWCOMER.goals)
+
+
+def test_the_hazard_of_a_joiner_that_strays_over_another_on_its_way_up_lets_that_one_out():
+    bench = joining()
+    joiner = bench.run(lambda: bench.positions[1, 2] > 1.35).server.drones[1]
+    bench.swarm.give_up_on(1, "is faulty")
+    joiner.pushed = (bench.positions[0] - joiner.position) * [1, 1, 0]
+    bench.wait(1).assert_safe()
+    assert bench.swarm.hazards[1][0, 2] > 1.0

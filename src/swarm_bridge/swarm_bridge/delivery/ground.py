@@ -100,6 +100,7 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
         return health is not None and health.time > began and not health.supervisor & Supervisor.FLYING
 
     began = swarm.now
+    swarm.descending.add(drone)
     if not streamer.drones[drone]:
         answered = yield from swarm.answered([swarm.link.call(drone, Land(floor, duration))], REPLY_TIME)
         # Setpoints pass a server whose services hang.
@@ -128,5 +129,6 @@ def land(swarm: Swarm, streamer: Streamer, drone: int) -> Script[None]:
     if streamer.drones[drone]:
         yield from streamer.end(drone)
     swarm.airborne[drone] = False
+    swarm.descending.discard(drone)
     # Only now: disarming in the air cuts the motors.
     yield from disarm(swarm, drone)

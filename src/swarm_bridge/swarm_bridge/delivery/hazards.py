@@ -3,7 +3,6 @@
 The gate cannot plan a way out from inside an obstacle, so a box gives way to drones that come to rest in it.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -61,29 +60,29 @@ class Hazards:
         """The map lets drones fly below this one."""
         return drone in self._known and self._known[drone].size == Size.BAND
 
-    def mark(self, landing: Collection[int]) -> None:
-        """Bring the map and the swarm's shafts up to date. The `landing` drones are on their way down."""
+    def mark(self) -> None:
+        """Bring the map and the swarm's shafts up to date."""
         swarm = self.swarm
         swarm.shafts.clear()
         if not swarm.given_up.any():
             return
         ahead = swarm.course.remaining(swarm.now)
         for drone in np.flatnonzero(swarm.given_up).tolist():
-            hazard = self._follow(drone, ahead[drone].reshape(-1, 3), drone in landing)
+            hazard = self._follow(drone, ahead[drone].reshape(-1, 3))
             if swarm.airborne[drone]:
                 swarm.shafts[drone] = self._grounded(drone, hazard.body + swarm.tolerance * _OUTWARD)
             box = self._fit(drone, hazard, ahead[swarm.obeying, 0])
             if box is not swarm.hazards.get(drone):
                 swarm.mark(drone, box)
 
-    def _follow(self, drone: int, ahead: Floats, landing: bool) -> Hazard:
+    def _follow(self, drone: int, ahead: Floats) -> Hazard:
         swarm, seen = self.swarm, self._watchdog.seen[drone]
         place, airborne = swarm.tracker.positions[drone, None], swarm.airborne[drone]
         ahead = ahead if seen else self._watchdog.astray(drone, ahead)
         reach = around(np.concatenate([place, ahead]) if airborne else place, self._half)
         if (hazard := self._known.get(drone)) is None:
             hazard = self._known[drone] = Hazard(self._grounded(drone, reach + SLACK * _OUTWARD), reach)
-        hazard.lowered |= landing
+        hazard.lowered |= drone in swarm.descending
         down = seen and not airborne and place[0, 2] < swarm.pads[drone, 2] + ON_THE_GROUND
         if down and not hazard.landed:
             hazard.full, hazard.landed = self._grounded(drone, reach + LEAST_SLACK * _OUTWARD), True

@@ -33,7 +33,7 @@ class Landings:
         self.scripts = {drone: script for drone, script in self.scripts.items() if resume(script)}
 
     def mark_hazards(self) -> None:
-        self._hazards.mark(self.scripts.keys())
+        self._hazards.mark()
 
     def begin_for_those_given_up(self) -> None:
         urgent = self._urgent()

@@ -109,6 +109,8 @@ class Swarm:
         self.course = Course(self.pads, 0.0)
         self.armed = False
         self.airborne = np.zeros(count, np.bool_)
+        self.descending: set[int] = set()
+        """Drones that have been told to land, and are not known to be down."""
         self.not_seen_to_land: set[int] = set()
         """Drones that still count as airborne after every attempt to land them."""
         self.hazards: dict[int, Floats] = {}
