@@ -6,11 +6,12 @@ import math
 import numpy as np
 import pytest
 from strict_crazyswarm.bench import Bench
-from strict_crazyswarm.rooms import crossing
+from strict_crazyswarm.rooms import collisions, crossing
 
 from swarm_bridge.delivery.link import GoTo, Land, Start
 from swarm_bridge.fleet_dispatch import FleetDispatcher
 from swarm_bridge.gate import Gate
+from swarm_bridge.stopping import gentlest
 from swarm_core import bezier
 from swarm_core.exchange import Delivery
 from swarm_core.scenario import Box, Robot, TrajectorySettings
@@ -342,3 +343,35 @@ def test_a_drone_that_strays_over_another_while_the_swarm_lands_and_then_vanishe
     displace(bench.run(lambda: not bench.flying, within=5), 0, (0, -0.7, 0))
     bench.wait(0.2).hidden = {0}
     assert bench.wait(2).positions[0, 2] > 1.4
+
+
+def test_a_brake_for_an_obstacle_is_flown_through_the_slack_of_a_newer_hazard_but_not_into_its_drone():
+    bench = next_round(cruising((1.0, 1.2, 1.1), settings=STREAM)).wait(0.5)
+    wall, rounds = Box((1.2, -0.7, 0.0), (1.5, -0.4, 1.5)), bench.flight.rounds
+    bench.planners.added = np.array([[wall.min, wall.max]])
+    planned = next_round(bench).wait(0.2).flight.rounds.delivery
+    brake = planned.points[planned.robots == 0][0]
+    displace(bench, 1, brake[-1, -1] + [0, 0.36, 0] - bench.positions[1])
+    bench.run(lambda: bench.swarm.hazards, within=0.5)
+    assert 0 in rounds.offered().robots
+
+    # Nearer to it than the old trajectory, into it, and on into the wall.
+    for shift in (0, 0.08, 0), (0, 0.2, 0), (0.3, -0.02, 0):
+        rounds.delivery = dataclasses.replace(planned, points=planned.points + shift)
+        assert 0 not in rounds.offered().robots
+    rounds.delivery = planned
+
+    server = bench.wait(2.5).server
+    assert not collisions(dataclasses.replace(bench.scenario, obstacles=(wall,)), server.times, server.track)
+
+
+def test_a_drone_may_swerve_within_a_hazard_if_it_would_otherwise_hit_the_drone_there():
+    bench = next_round(cruising((1.0, 1.2, 1.1), settings=STREAM)).wait(0.2)
+    rounds = bench.flight.rounds
+    planned, old = rounds.delivery, rounds.points[0]
+    displace(bench, 1, old[-1, -1] + [0, 0.2, 0] - bench.positions[1])
+    bench.run(lambda: bench.swarm.hazards, within=0.5)
+    for aside, flown in (0.02, False), (0.12, True):
+        swerve = old - gentlest(3, len(old))[1][..., None] * [0, aside, 0]
+        rounds.delivery = dataclasses.replace(planned, points=np.array([swerve] * len(planned.robots)))
+        assert (0 in rounds.offered().robots) == flown

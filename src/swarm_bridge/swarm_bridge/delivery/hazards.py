@@ -69,6 +69,7 @@ class Hazards:
         ahead = swarm.course.remaining(swarm.now)
         for drone in np.flatnonzero(swarm.given_up).tolist():
             hazard = self._follow(drone, ahead[drone].reshape(-1, 3))
+            swarm.bodies[drone] = self._grounded(drone, hazard.body)
             if swarm.airborne[drone]:
                 swarm.shafts[drone] = self._grounded(drone, hazard.body + swarm.tolerance * _OUTWARD)
             box = self._fit(drone, hazard, ahead[swarm.obeying, 0])

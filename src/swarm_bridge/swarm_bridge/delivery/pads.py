@@ -28,10 +28,10 @@ FARTHEST_PAD = 12
 """Pad widths from a start within which a pad is looked for."""
 
 
-def obstacles_above(world: World, place: Floats, ignored: Floats) -> World:
-    """The world with only the obstacles above and below a place, less any that are among (k, 2, 3) boxes."""
-    index, reach = world.obstacles, world.scenario.robot.half[:2] + GAP
-    near = ((index.lows[:, :2] <= place[:2] + reach) & (index.highs[:, :2] >= place[:2] - reach)).all(axis=1)
+def obstacles_above(world: World, places: Floats, ignored: Floats) -> World:
+    """The world with only the obstacles above and below (..., 3) places, less those among (k, 2, 3) boxes."""
+    index, (low, high) = world.obstacles, around(places.reshape(-1, 3), world.scenario.robot.half + GAP)
+    near = ((index.lows <= high) & (index.highs >= low))[:, :2].all(axis=1)
     boxes, hulls = [], []
     for node in np.flatnonzero(near & (index.leaves >= 0)):
         bounds, obstacle = np.array([index.lows[node], index.highs[node]]), index.leaves[node]

@@ -9,7 +9,7 @@ from swarm_bridge.delivery.itinerary import Itinerary
 from swarm_bridge.delivery.pads import entering, inside, samples_of, trajectories_clear
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.swarm import Script, Swarm
-from swarm_bridge.delivery.withholding import dependants
+from swarm_bridge.delivery.withholding import averts_a_crash, dependants
 from swarm_bridge.follower import Follower
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats, Ints
@@ -221,7 +221,7 @@ class Rounds:
         self._joined &= listed
 
     def _trespassing(self, delivery: Delivery) -> Bools:
-        """The rows that take a drone into a hazard or a shaft, or further into a hazard.
+        """The rows that take a drone into a hazard or a shaft, or further into a hazard, without need.
 
         The gate may not have heard of the newest hazard, and knows no shaft.
         """
@@ -233,4 +233,8 @@ class Rounds:
         found = (further & inside(swarm.hazard_boxes, new, half)).any(axis=1)
         for box in swarm.barred:
             found |= inside(box[None], new, half).any(axis=1) > inside(box[None], old, half).any(axis=1)
+        for row in np.flatnonzero(found).tolist():
+            found[row] = not averts_a_crash(
+                swarm, int(delivery.robots[row]), delivery.points[row], self.points[delivery.robots[row]]
+            )
         return np.asarray(found)

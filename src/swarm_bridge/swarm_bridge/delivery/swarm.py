@@ -118,6 +118,8 @@ class Swarm:
         self.hazards_changed = -math.inf
         self.shafts: dict[int, Floats] = {}
         """The (2, 3) box in which each given-up drone is still to come down, whatever the map holds."""
+        self.bodies: dict[int, Floats] = {}
+        """The (2, 3) box of each given-up drone, wherever it can be, down to the floor and with no slack."""
         self._marks: list[deque[Floats]] = [deque(maxlen=MARKS_KEPT) for _ in self.names]
         self.reserved: dict[int, Floats] = {}
         """The (2, 3) box round each drone that is on its pad or in its column. No trajectory may enter it."""
@@ -173,13 +175,13 @@ class Swarm:
             self.hazards[drone] = box
             self._marks[drone].append(box)
 
-    def room_at(self, drone: int, place: Floats) -> World:
-        """The latest map above and below a place. Of the drones, it holds only the others on pads."""
+    def room_at(self, drone: int, places: Floats) -> World:
+        """The latest map above and below (..., 3) places. Of the drones, it holds only the others on pads."""
         ignored = ~self.aside | (np.arange(len(self.names)) == drone)
         boxes = [box for other in np.flatnonzero(ignored) for box in self._marks[other]]
         # The missions put the box of a drone that stays in a hazard into the map, as a wreck.
         boxes.append(around(self.course.latest.points[drone, -1, -1:], self.world.scenario.robot.half))
-        return obstacles_above(self.world, place, np.reshape(boxes, (-1, 2, 3)))
+        return obstacles_above(self.world, places, np.reshape(boxes, (-1, 2, 3)))
 
     def named(self, drones: Iterable[int]) -> str:
         return ", ".join(self.names[drone] for drone in drones)
