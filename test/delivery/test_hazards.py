@@ -41,10 +41,12 @@ def stacked(beside=0.0):
     return bench.run(lambda: bench.planners.finished).wait(1)
 
 
-def hovering(*goals, settings=STREAM):
+def hovering(*goals, settings=STREAM, apart=1.4):
     """A small room in which drones hover at their goals, near their pads. By default cf1 is above cf2."""
     goals = goals or ((0.0, 0.0, 1.5), (0.0, 0.0, 0.7))
-    robots = tuple(Robot(f"cf{i + 1}", (0.0, 0.7 - 1.4 * i, 0.7), (goal,)) for i, goal in enumerate(goals))
+    robots = tuple(
+        Robot(f"cf{i + 1}", (0.0, apart * (0.5 - i), 0.7), (goal,)) for i, goal in enumerate(goals)
+    )
     room = Box((-1.1, -1.1, 0.0), (1.1, 1.1, 1.9))
     scenario = dataclasses.replace(crossing(2), robots=robots, obstacles=(), workspace=room)
     bench = Bench(
@@ -176,6 +178,13 @@ def test_a_drone_below_another_gets_its_full_time_to_leave_once_the_swarm_is_rec
     bench.run(lambda: bench.swarm.shafts).wait(2.95).flight.land()
     bench.run(lambda: bench.positions[0, 2] < 1.3, within=15).assert_safe()
     assert bench.swarm.given_up.tolist() == [True, False]
+
+
+def test_a_drone_with_no_free_pad_lands_beside_the_one_that_waits_above_it(impatient):
+    bench = hovering((0.0, 0.0, 1.5), (0.0, 0.0, 0.7), apart=0.5)
+    bench.swarm.give_up_on(0, "is faulty")
+    bench.run(within=40).assert_safe()
+    assert not any(bench.airborne) and "cf2 has waited 8 s for the way home" in bench.story
 
 
 def test_a_hold_does_not_keep_a_drone_below_one_whose_battery_is_low(impatient):

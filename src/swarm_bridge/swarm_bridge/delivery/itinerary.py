@@ -4,7 +4,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from swarm_bridge.delivery.pads import GAP, THERE, assign_homes, inside
+from swarm_bridge.delivery.homing import landing_goals
+from swarm_bridge.delivery.pads import THERE
 from swarm_bridge.delivery.pieces import moves
 from swarm_bridge.delivery.roster import Roster
 from swarm_bridge.delivery.swarm import Swarm
@@ -66,12 +67,7 @@ class Itinerary:
             self._enter(Stage.HOMEBOUND, round_number)
             self.roster.close()
         if self.stage == Stage.HOMEBOUND and self._assigned_for != self._occupancy:
-            # A hazard or its shaft reaches down to the floor, so one that meets a column meets its pad.
-            free = ~inside(swarm.barred, swarm.pads, swarm.world.scenario.robot.half + GAP / 2)
-            free &= ~swarm.aside
-            self._homes = anchors.copy()
-            self._homes[swarm.obeying] = assign_homes(anchors[swarm.obeying], swarm.homes[free])
-            self._assigned_for = self._occupancy
+            self._homes, self._assigned_for = landing_goals(swarm, anchors), self._occupancy
         if changing and self.on_mission:
             return self.roster.errands()
         robots = np.flatnonzero(swarm.obeying & (not self.on_mission))

@@ -5,9 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-# Not lazily: an import in flight would stall the stream.
-from scipy.optimize import linear_sum_assignment
-
 from swarm_core import bezier
 from swarm_core.arrays import Bools, Floats
 from swarm_core.errors import InputError
@@ -25,7 +22,7 @@ HEIGHT_STEP = 0.05
 GROUND_EFFECT = 0.3
 """m above its pad that a drone hovers at least, where the room allows."""
 FARTHEST_PAD = 12
-"""Pad widths from a start within which a pad is looked for."""
+"""Steps of a pad's width, and a quarter, within which a free place is looked for."""
 
 
 def obstacles_above(world: World, places: Floats, ignored: Floats) -> World:
@@ -112,15 +109,13 @@ def made_up_pads(world: World, floor: float) -> Floats:
     One that joins later may start where another does, so it gets the nearest place that is free, and above
     which no other robot is to stay.
     """
-    robots, pitch = world.scenario.robots, 2 * world.scenario.robot.half[:2] + 2 * GAP
+    robots = world.scenario.robots
     pads = np.array([(*robot.start[:2], floor) for robot in robots], np.float64)
     ends = np.array([(robot.start, *robot.goals)[-1] for robot in robots], np.float64)
     for index in range(first_joiner(world), len(robots)):
-        steps = np.mgrid[-FARTHEST_PAD : FARTHEST_PAD + 1, -FARTHEST_PAD : FARTHEST_PAD + 1].reshape(2, -1).T
-        places = pads[index, :2] + 1.25 * pitch * steps[np.argsort((steps**2).sum(axis=1), kind="stable")]
-        others = np.concatenate([pads[:index], np.delete(ends, index, axis=0)])[:, :2]
-        for place in places[(np.abs(places[:, None] - others) >= pitch).any(axis=2).all(axis=1)]:
-            pads[index, :2] = place
+        others = np.concatenate([pads[:index], np.delete(ends, index, axis=0)])
+        for place in places_round(world, pads[index], others):
+            pads[index] = place
             with suppress(InputError):
                 home_above(world, robots[index], pads[index])
                 break
@@ -136,12 +131,14 @@ def first_joiner(world: World) -> int:
     return len(world.scenario.robots) - sum(isinstance(event, Join) for event in world.scenario.events)
 
 
-def assign_homes(positions: Floats, homes: Floats) -> Floats:
-    """The home of each of (n, 3) drones, for the shortest flights. One left without stays where it is."""
-    drones, chosen = linear_sum_assignment(((positions[:, None] - homes[None]) ** 2).sum(axis=2))
-    goals = positions.copy()
-    goals[drones] = homes[chosen]
-    return goals
+def places_round(world: World, centre: Floats, others: Floats) -> Floats:
+    """A level grid round a point, nearest first, less the places in the columns of (k, 3) others: (m, 3)."""
+    pitch = 2 * world.scenario.robot.half + 2 * GAP
+    span = slice(-FARTHEST_PAD, FARTHEST_PAD + 1)
+    steps = np.mgrid[span, span, :1].reshape(3, -1).T
+    places = centre + 1.25 * pitch * steps[np.argsort((steps**2).sum(axis=1), kind="stable")]
+    apart = (np.abs(places[:, None] - others) >= pitch)[..., :2].any(axis=2)
+    return np.asarray(places[apart.all(axis=1)])
 
 
 def around(places: Floats, half: Floats) -> Floats:
