@@ -18,6 +18,7 @@ from swarm_bringup.visualizer import FLIGHT, MAP
 from swarm_core.layout import Layout
 from swarm_core.ros import topics
 from swarm_core.ros.convert import layout_from
+from swarm_highlevel.teams import JAM
 from swarm_msgs import msg
 from swarm_sim.cli import main as swarm
 
@@ -74,13 +75,14 @@ def test_lab24(pilot, command, judged, tmp_path, capfd):
 @pytest.mark.domain(11)
 def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
     # cf1 and cf2 shuttle within a cell each, and cf3 and cf4 between the cells.
-    ends = [((x, -1.2, 1), (x, 1.2, 1)) for x in (3.4, -3.4)] + [((y, y, 1), (-y, y, 1)) for y in (1.2, -1.2)]
+    ends = [((x, -1.2, 1), (x, 1.2, 1)) for x in (3.4, -3.4)]
+    ends += [((2 * y, y, 1), (-2 * y, y, 1)) for y in (1.2, -1.2)]
     robots = [
         {"name": f"cf{index + 1}", "start": list(start), "goals": [list(end), list(start)] * 100}
         for index, (start, end) in enumerate(ends)
     ]
     scenario = room(workspace={"min": [-4, -2, 0], "max": [4, 2, 2]}, robots=robots)
-    runner = launch(scenario, cell_planners="2", optimizers="2")
+    runner = launch(scenario, cell_planners="2", optimizers="2", autostart="false")
     pilot.keep(topics.LAYOUT, "LAYOUT")
     pilot.keep(topics.STATE, "STATE")
     pilot.keep(topics.ROUTES, "ROUTES")
@@ -97,13 +99,14 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
             return max(answers[name], default=-1)
         return pilot.latest["STATE"].round if name == "gate" else pilot.latest["ROUTES"].answers
 
-    pilot.until_phase("FLYING")
     layout = layout_from(pilot.latest["LAYOUT"], Layout)
     first, second = layout.cell_of(np.array(ends[:2], float)[:, 0]).argsort()
     assert layout.cell_of(np.array(ends[first] + ends[second], float)).tolist() == [0, 0, 1, 1]
+    pilot.take_off()
+    # The cell planner goes first, since any other outage may jam the face and make the two cells a team.
     for name, moving, resting in [
-        ("router", [0, 1], []),
         ("cell_planners_0", [second], [first]),
+        ("router", [0, 1], []),
         ("optimizers_0", [1, 3], [0, 2]),
         ("gate", [], [0, 1, 2, 3]),
     ]:
@@ -111,6 +114,9 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
         victim, pilot.supervising = runner.processes[name], False
         victim.kill()
         # The restart is held back until the drones have shown what they do without the node.
+        if name == "cell_planners_0":
+            # The jam that its own death causes must not.
+            pilot.until(lambda: max(pilot.latest["STATE"].waited[2:]) > 3 * JAM)
         pilot.until_only_moving(moving, resting)
         assert pilot.positions[:, 2].min() > 0.2
         pilot.supervising = True

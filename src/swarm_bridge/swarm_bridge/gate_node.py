@@ -21,6 +21,7 @@ from swarm_core.ros import topics
 from swarm_core.ros.convert import from_message, message_of, to_message, unpack
 from swarm_core.ros.process import OK, WARN, Alarm, Process, run
 from swarm_core.ros.world import on_world
+from swarm_core.scenario import MAX_CELLS
 from swarm_core.world import World
 
 GOALS_BY, GRANTS_BY, PROPOSALS_BY = 0.15, 0.55, 0.85
@@ -40,6 +41,8 @@ class GateNode:
         self._deadline = Alarm(node, self._on_deadline)
         self._silent: list[str] = []
         self._grants: dict[int, Grants] = {}
+        self._cells = 0
+        self._silent_cells: list[int] = []
         self._proposals: list[Proposals] = []
         self._unanswered: set[int] = set()
         self._opened, self._states = topics.OPENED.publisher(node), topics.STATE.publisher(node)
@@ -131,11 +134,12 @@ class GateNode:
 
     def _on_grants(self, grants: Grants, message: Any) -> None:
         if self._step == self._ask_for_proposals and grants.round == self._tick.round:
-            self._grants[grants.cell] = grants
-            if len(self._grants) >= message.cells:
+            self._grants[grants.cell], self._cells = grants, min(message.cells, MAX_CELLS)
+            if len(self._grants) >= self._cells:
                 self._ask_for_proposals()
 
     def _ask_for_proposals(self) -> None:
+        self._silent_cells = [cell for cell in range(self._cells) if cell not in self._grants]
         orders = self.gate.issue(self._grants.values())
         self._unanswered = set(orders.robots.tolist())
         self._await(self._deliver, PROPOSALS_BY)
@@ -187,6 +191,7 @@ class GateNode:
             "flown": tick.flown,
             "mission": tick.mission,
             "holding": self.gate.holding,
+            "silent_cells": self._silent_cells,
         }
         publisher.publish(to_message(self.gate.state(), topics.STATE.type, budget=self._left(share), **extra))
 

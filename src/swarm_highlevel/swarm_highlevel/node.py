@@ -52,11 +52,11 @@ class RouterNode:
         self._router, self._layout_id = Router(world, layout), packed.id
         self._report(self._router)
 
-    def _on_state(self, state: SwarmState, _: Any) -> None:
+    def _on_state(self, state: SwarmState, message: Any) -> None:
         if self._router is None:
             return
         # Sent in every round, changed or not, so that the cell planners know when to begin.
-        routes = self._router.update(state)
+        routes = self._router.update(state, message.silent_cells)
         self._routes.publish(
             to_message(routes, topics.ROUTES.type, layout=self._layout_id, answers=state.round)
         )

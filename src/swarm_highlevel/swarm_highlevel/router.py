@@ -1,5 +1,7 @@
 """The router: a route over the regions for every robot, renewed every δh."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from swarm_core.arrays import Ints, offsets_of
@@ -43,10 +45,14 @@ class Router:
         self._published: Routes | None = None
         self._due = -np.inf
 
-    def update(self, state: SwarmState) -> Routes:
-        """The current routes: the same object as before if nothing has changed."""
+    def update(self, state: SwarmState, silent: Collection[int] = ()) -> Routes:
+        """The current routes: the same object as before if nothing has changed.
+
+        `silent` are the cells whose planners do not answer.
+        """
         starts, goals = self._locator.locate(state)
         old, old_leaders = self._routes, self._teams.leaders
+        self._teams.silent = list(silent)
         self._teams.update(state, starts)
         demands = dict(
             zip(state.robots.tolist(), zip(starts.tolist(), goals.tolist(), strict=True), strict=True)

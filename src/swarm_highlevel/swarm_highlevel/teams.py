@@ -6,6 +6,8 @@ robot become a team, which grows until it has a plan. A team of all cells has th
 
 A local goal also passes only one robot in about two rounds. So two cells become a team, too, while
 the routes would form long queues at the face between them, or once robots are seen to jam there.
+
+A planner that is down also makes robots wait, but a team with it would only stop more of them.
 """
 
 from collections import Counter
@@ -54,12 +56,14 @@ class Teams:
         self._sizes = np.bincount(layout.region_cells[layout.regions], minlength=layout.tree.count)
         self._local_goals = cKDTree(layout.points[layout.local_goals])
         self._jammed: list[tuple[int, int]] = []
+        self.silent: list[int] = []
+        """The cells whose planners do not answer. The teams that they lead are joined to no other."""
         self.leaders: Ints = self._joined()
         """(cells,): the lowest cell of each cell's team."""
 
     def update(self, state: SwarmState, regions: Ints) -> None:
         """Grow a team around each robot in trouble. It lasts until that robot has reached its goal."""
-        before = self.leaders
+        before, answering = self.leaders, ~np.isin(self.leaders, self.silent)
         rows = dict(zip(state.robots.tolist(), range(len(state.robots)), strict=True))
         for robot, cause in list(self._causes.items()):
             row = rows.get(robot)
@@ -69,11 +73,11 @@ class Teams:
                 del self._causes[robot]
         for row in np.flatnonzero((state.trouble > 0) & (regions != NONE)).tolist():
             team = before == before[self._layout.region_cells[regions[row]]]
-            if not any(
+            if answering[team].all() and not any(
                 state.round < cause.round + SETTLING and (cause.cells & team).any()
                 for cause in self._causes.values()
             ):
-                robot, grown = int(state.robots[row]), self._grown(team, state, row)
+                robot, grown = int(state.robots[row]), self._grown(team, state, row) & answering
                 if robot in self._causes:
                     grown |= self._causes[robot].cells
                 self._causes[robot] = _Cause(state.goals[row].tobytes(), state.round, grown)
@@ -107,7 +111,9 @@ class Teams:
 
     def _join(self, link: tuple[int, int], most_vertices: int) -> None:
         first, second = self.leaders[self._layout.region_cells[list(link)]]
-        if first != second and self._sizes[np.isin(self.leaders, (first, second))].sum() <= most_vertices:
+        if first == second or first in self.silent or second in self.silent:
+            return
+        if self._sizes[np.isin(self.leaders, (first, second))].sum() <= most_vertices:
             self._jammed.append(link)
             self.leaders = self._joined()
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,7 +14,7 @@ from swarm_core.world import World
 from swarm_highlevel.bisection import bisect_graph, soft_margin_plane
 from swarm_highlevel.faces import worth_routing
 from swarm_highlevel.layout import build_layout
-from swarm_highlevel.teams import LONGEST_QUEUE, Teams
+from swarm_highlevel.teams import JAM, LONGEST_QUEUE, SETTLING, Teams
 
 
 def room(seed, partition, connectivity=18, height=3.0):
@@ -153,6 +155,23 @@ def test_two_small_cells_are_a_team_once_robots_jam_at_their_face(
     places = layout.points[[layout.faces[face][0], layout.faces[face[::-1]][0]]] + away
     teams.relieve([face] * routed, places, np.array(waited))
     assert len(set(teams.leaders[layout.region_cells[list(face)]])) == 2 - joined
+
+
+@pytest.mark.parametrize("silent", [0, 1])
+@pytest.mark.parametrize("cause", ["queue", "jam", "trouble"])
+def test_no_team_is_made_with_a_cell_until_its_planner_answers(cause, silent):
+    _, layout = room(0, {"cells": 2}, 6)
+    teams, (face, (goal, *_)) = Teams(layout), next(iter(layout.faces.items()))
+    place, one = layout.points[[goal]], np.ones(1, int)
+    state = SimpleNamespace(
+        robots=one, goals=place, claims=np.tile(place, (1, 1, 2, 1)), trouble=one, resting=one < 0
+    )
+    for state.round, teams.silent, leaders in (0, [silent], [0, 1]), (SETTLING, [], [0, 0]):
+        if cause == "trouble":
+            teams.update(state, one * face[0])
+        else:
+            teams.relieve([face] * (999 if cause == "queue" else 1), place, one * JAM * (cause == "jam"))
+        assert teams.leaders.tolist() == leaders
 
 
 @pytest.mark.parametrize(

@@ -17,3 +17,4 @@ int64 epoch     # These three are the Tick's.
 int64 flown
 bool mission
 bool holding    # Nothing is being granted.
+int64[] silent_cells  # Their planners did not answer the round before in time.
