@@ -153,7 +153,7 @@ class Pilot:
     def _on_poses(self, poses):
         positions, elapsed = np.reshape(poses.positions.data, (-1, 3)), poses.time - self._time
         if len(positions) and elapsed >= 0.2:
-            if "positions" in self.latest:
+            if "positions" in self.latest and positions.shape == self.positions.shape:
                 self.latest["speeds"] = np.linalg.norm((positions - self.positions)[:, :2], axis=1) / elapsed
             self.latest["positions"], self._time = positions, poses.time
 

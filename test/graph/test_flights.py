@@ -111,11 +111,11 @@ def test_each_planning_node_is_killed_in_flight(pilot, launch, room, judged):
         ("gate", [], [0, 1, 2, 3]),
     ]:
         pilot.until(lambda: pilot.speeds[resting or moving].max() > 0.5)  # noqa: B023
+        # The restart is held back until the drones have shown what they do without the node.
         victim, pilot.supervising = runner.processes[name], False
         victim.kill()
-        # The restart is held back until the drones have shown what they do without the node.
         if name == "cell_planners_0":
-            # The jam that its own death causes must not.
+            # Its death jams the face, which must not stop the other cell.
             pilot.until(lambda: max(pilot.latest["STATE"].waited[2:]) > 3 * JAM)
         pilot.until_only_moving(moving, resting)
         assert pilot.positions[:, 2].min() > 0.2

@@ -226,7 +226,8 @@ class Rounds:
         The gate may not have heard of the newest hazard, and knows no shaft.
         """
         swarm, half = self.swarm, np.array(self.swarm.world.scenario.robot.half_extents)
-        new, old = samples_of(delivery.points), samples_of(self.points[delivery.robots])
+        flying = self.points[delivery.robots]
+        new, old = samples_of(delivery.points), samples_of(flying)
         # A drone in a shaft may fly out. In a hazard it may only brake, until the box gives way.
         lows, highs = old.min(axis=1, keepdims=True), old.max(axis=1, keepdims=True)
         further = (np.maximum(lows - new, new - highs) > BRAKING_SLACK).any(axis=2)
@@ -235,6 +236,6 @@ class Rounds:
             found |= inside(box[None], new, half).any(axis=1) > inside(box[None], old, half).any(axis=1)
         for row in np.flatnonzero(found).tolist():
             found[row] = not averts_a_crash(
-                swarm, int(delivery.robots[row]), delivery.points[row], self.points[delivery.robots[row]]
+                swarm, int(delivery.robots[row]), delivery.points[row], flying[row]
             )
         return np.asarray(found)
